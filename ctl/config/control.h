@@ -1,0 +1,57 @@
+/* The `control`, `beaconing`, `lookup`, `ca` and `renewal` sections. */
+#pragma once
+
+#include "config/entry.h"
+#include "util/clock.h"
+
+struct control_config {
+	struct entry entry;
+	struct endpoint daemon; /* where it serves the daemon API; no family if nowhere */
+};
+
+enum selection {
+	SELECTION_SHORTEST,
+	SELECTION_DIVERSITY
+};
+
+/* Beacons from a neighbour that matches `from` may, or may not, go to one that matches `to`. */
+struct transit_rule {
+	isd_as from, to; /* wildcards allowed */
+	bool allow;
+};
+
+struct policy_config {
+	enum selection selection;
+	uint32_t best_set_size, candidate_set_size;
+	uint32_t max_hops, max_peers;
+	uint32_t min_disjoint_links; /* that a beacon must not share with each one chosen before it
+	                              */
+	nanos min_lifetime;          /* that a beacon must have left */
+	nanos hop_lifetime;          /* of the hop fields that we add */
+	bool allow_isd_loops;
+	isd_as *excluded; /* "2-0" is an ISD, "0-ff00:0:110" an AS in any ISD */
+	size_t excluded_count;
+	struct transit_rule *transit; /* the first match decides; without one, allowed */
+	size_t transit_count;
+};
+
+struct beaconing_config {
+	nanos origination_interval, propagation_interval, registration_interval;
+	bool epic;
+	const char *note;
+	struct policy_config propagation, up, down, core;
+};
+
+struct lookup_config {
+	nanos refresh_interval;
+};
+
+struct ca_config {
+	bool enabled;
+	nanos validity; /* of the AS certificates that it issues */
+};
+
+struct renewal_config {
+	bool enabled;
+	isd_as ca; /* 0: the issuer of the current certificate */
+};
