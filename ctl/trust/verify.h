@@ -1,0 +1,56 @@
+/*
+ * Verifies the signatures of segments without holding up the loop. Chains and TRCs that are missing
+ * are fetched from whoever sent the segment, and the arithmetic runs on a thread. A bounded cache
+ * remembers each entry that was verified with all that precedes it, so a prefix that many segments
+ * share costs one verification.
+ */
+#pragma once
+
+#include "rpc/rpc.h"
+#include "segment/segment.h"
+
+struct trust;
+
+/* The names are those of counters. */
+#define SEGMENT_VERDICTS(X)                                                                      \
+	X(VALID, "valid")                                                                        \
+	X(BAD_SIGNATURE, "bad_signature")                                                        \
+	X(UNTRUSTED, "untrusted") /* no TRC, or no chain that is valid for the hop's lifetime */ \
+	X(OVERLOADED, "overloaded")
+
+enum verdict_on_segment {
+#define X(id, name) SEGMENT_##id,
+	SEGMENT_VERDICTS(X)
+#undef X
+};
+
+const char *segment_verdict_name(enum verdict_on_segment verdict);
+
+typedef struct verifier verifier;
+
+/* `trust` must outlive it. */
+verifier *verifier_new(struct event_base *loop, struct trust *trust);
+/* Verifications under way end without their callbacks. */
+void verifier_free(verifier *v);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(verifier, verifier_free)
+
+/* `why` names the entry and the cause, unless the segment is valid. */
+typedef void verify_callback(void *arg, const segment *seg, enum verdict_on_segment verdict,
+                             const char *why);
+
+/*
+ * Checks signatures only: see segment_is_current() for the time. Takes a reference to `seg` and
+ * copies `source`; with neither member set, nothing is fetched. `done` runs exactly once and never
+ * from within this function.
+ */
+struct verification *verify_segment(verifier *v, const segment *seg, struct rpc_target source,
+                                    verify_callback *done, void *arg);
+/* Before `done` has run; it then never does. */
+void verify_cancel(struct verification *verification);
+
+struct verifier_counters {
+	uint64_t verified, cached; /* AS entries whose signature was computed, and was remembered */
+	size_t backlog;            /* segments under way */
+};
+
+struct verifier_counters verifier_counters(const verifier *v);
