@@ -15,7 +15,8 @@ MAKEFLAGS += --no-print-directory --no-builtin-rules
 .SECONDARY:
 
 LIBRARIES = glib-2.0 jansson libbpf libcap libcrypto libevent_core libevent_extra libmnl \
-	libnghttp2 libnghttp3 libngtcp2 libprotobuf-c libseccomp libssl libxdp sqlite3 yaml-0.1
+	libnghttp2 libnghttp3 libngtcp2 libprotobuf-c libseccomp libssl libxdp libxxhash sqlite3 \
+	yaml-0.1 zlib
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 SANITIZE = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 WARNINGS = -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wformat=2 \

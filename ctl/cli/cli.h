@@ -53,10 +53,12 @@ void cli_parse(struct invocation *call, const struct cli_option *options, int mi
 
 /* The AS file that -c, GRAFT_CONFIG or the default names; NULL after printing its mistakes. */
 as_config *cli_config(const struct invocation *call);
+const char *cli_config_path(const struct invocation *call);
 
 /* Prints "graft: ..." on standard error, escaped, and returns EXIT_TROUBLE. */
 PRINTF(1, 2) int cli_fail(const char *format, ...);
 
+int command_capture(struct invocation *call);
 int command_check(struct invocation *call);
 int command_detach(struct invocation *call);
 int command_doctor(struct invocation *call);
@@ -69,5 +71,7 @@ int command_pki(struct invocation *call);
 int command_reload(struct invocation *call);
 int command_run(struct invocation *call);
 int command_show(struct invocation *call);
+int command_sim(struct invocation *call);
 int command_status(struct invocation *call);
+int command_top(struct invocation *call);
 int command_traceroute(struct invocation *call);

@@ -25,5 +25,5 @@ size_t packet_header_len(const struct scion_packet *packet);
 /* Writes the packet with its UDP or SCMP checksum. Returns its length, or 0 if it does not fit. */
 size_t packet_encode(const struct scion_packet *packet, uint8_t *out, size_t size);
 
-/* The checksum of an upper-layer message, given the packet's first bytes up to the path. */
+/* The checksum of an upper-layer message, in host order. The hosts must follow `header`. */
 uint16_t packet_checksum(const struct scion_header *header, uint8_t protocol, struct bytes message);

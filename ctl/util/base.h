@@ -55,7 +55,7 @@ static inline bool bytes_equal(struct bytes a, struct bytes b)
 	return a.len == b.len && (a.len == 0 || memcmp(a.data, b.data, a.len) == 0);
 }
 
-/* For hash tables whose keys come from the network: seeded anew in each process. */
+/* For hash tables whose keys come from the network: seeded anew at each start. */
 unsigned bytes_hash(const void *data, size_t len);
 
 /* Short text returned by value. The *_str() macros unwrap it for the length of one statement. */

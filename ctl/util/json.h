@@ -16,3 +16,6 @@ json_t *json_bytes(struct bytes bytes);
 GBytes *json_get_bytes(const json_t *object, const char *key);
 /* Indented, on standard output. */
 void json_print(const json_t *value);
+
+/* For a process that passes keys on and then forks: no freed JSON stays readable in its heap. */
+void json_wipe_on_free(void);
