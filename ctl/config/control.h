@@ -39,6 +39,7 @@ struct beaconing_config {
 	nanos origination_interval, propagation_interval, registration_interval;
 	bool epic;
 	const char *note;
+	struct policy_config policy; /* only the defaults of the next four */
 	struct policy_config propagation, up, down, core;
 };
 

@@ -54,3 +54,6 @@ void node_set(node *map, const char *key, node *item);
 PRINTF(3, 4) void node_set_text(node *map, const char *key, const char *format, ...);
 /* The map or list under `key`, which is added if it is missing. Borrowed. */
 node *node_child(node *map, const char *key, enum node_kind kind);
+
+/* What YAML takes for no value, unless it stands in quotes. */
+bool text_means_null(const char *text);

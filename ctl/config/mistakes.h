@@ -15,3 +15,5 @@ struct mistakes {
 void mistakes_add(struct mistakes *mistakes, unsigned line, const char *key, const char *text);
 /* Appends a line "FILE:LINE: KEY: text" for each, and forgets them. True if there were none. */
 bool mistakes_flush(struct mistakes *mistakes, GString *out);
+/* Appends one line about a file as a whole. `file` is NULL if the text names it. */
+void mistakes_add_alone(GString *out, const char *file, const char *text);

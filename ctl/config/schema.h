@@ -64,6 +64,7 @@ struct key {
 	const struct key_type *type; /* NULL for a section */
 	const char *fallback;        /* the default, as it would be written; else zero */
 	bool required;
+	bool always;                /* print it also when it is zero or empty */
 	uint64_t min, max;          /* a max of 0 is the type's own limit */
 	size_t max_count;           /* of a LIST; 0 is no limit */
 	const char *const *choices; /* ended by NULL; "" skips a value */
@@ -99,8 +100,12 @@ const char *reader_folder(const struct reader *reader);
 
 /* The following take a field or an element that reader_fill() went over, as an lvalue. */
 struct origin {
-	const char *key; /* "routers.r1.address" */
-	unsigned line;   /* if it was not given, that of the map which lacks it */
+	const void *field;
+	size_t size;
+	const struct origin *parent;
+	const char *name; /* NULL for an item of a list, which has an index instead */
+	unsigned index;
+	unsigned line; /* if it was not given, that of the map which lacks it */
 	bool given, wrong;
 };
 
@@ -114,6 +119,9 @@ struct origin {
 struct origin *reader_origin(struct reader *reader, const void *field, size_t size);
 PRINTF(3, 4)
 void reader_blame(struct reader *reader, struct origin *origin, const char *format, ...);
+
+/* "routers.r1.address" */
+char *origin_key(const struct origin *origin);
 
 /* The struct as a tree that reads back the same. */
 node *schema_tree(const struct section *section, const void *object);
