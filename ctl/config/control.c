@@ -32,7 +32,7 @@ static const struct key policy_keys[] = {
 	{"candidate_set_size", POLICY(candidate_set_size), &type_number, "100", .min = 1,
          .max = MAX_SET_SIZE},
 	{"max_hops", POLICY(max_hops), &type_number, "10", .min = 1, .max = MAX_HOPS - 1},
-	{"max_peers", POLICY(max_peers), &type_number, "65535", .max = UINT16_MAX},
+	{"max_peers", POLICY(max_peers), &type_number, "0", .max = UINT16_MAX},
 	{"min_disjoint_links", POLICY(min_disjoint_links), &type_number, "0", .max = MAX_HOPS},
 	{"min_lifetime", POLICY(min_lifetime), &type_duration, "0s", .max = DAY},
 	{"hop_lifetime", POLICY(hop_lifetime), &type_duration, "6h",
@@ -55,6 +55,7 @@ static const struct key beaconing_keys[] = {
 	{"origination_interval", BEACONING(origination_interval), &type_duration, "5s", INTERVAL},
 	{"propagation_interval", BEACONING(propagation_interval), &type_duration, "5s", INTERVAL},
 	{"registration_interval", BEACONING(registration_interval), &type_duration, "5s", INTERVAL},
+	{"refresh_interval", BEACONING(refresh_interval), &type_duration, "1m", .max = HOUR},
 	{"epic", BEACONING(epic), &type_bool, "false"},
 	{"note", BEACONING(note), &type_text, .max = 2000},
 	{"policy", BEACONING(policy), .section = &policy_section},
@@ -85,6 +86,7 @@ const struct section ca_section = {ca_keys, .shorthand = "enabled"};
 
 static const struct key renewal_keys[] = {
 	{"enabled", FIELD(struct renewal_config, enabled), &type_bool, "true"},
+	{"before", FIELD(struct renewal_config, before), &type_duration},
 	{"ca", FIELD(struct renewal_config, ca), &type_ia},
 	{0},
 };

@@ -23,11 +23,11 @@ struct transit_rule {
 struct policy_config {
 	enum selection selection;
 	uint32_t best_set_size, candidate_set_size;
-	uint32_t max_hops, max_peers;
-	uint32_t min_disjoint_links; /* that a beacon must not share with each one chosen before it
-	                              */
-	nanos min_lifetime;          /* that a beacon must have left */
-	nanos hop_lifetime;          /* of the hop fields that we add */
+	uint32_t max_hops, max_peers; /* no limit on peers if 0 */
+	uint32_t min_disjoint_links;  /* that a beacon must not share with each one chosen before it
+	                               */
+	nanos min_lifetime;           /* that a beacon must have left */
+	nanos hop_lifetime;           /* of the hop fields that we add */
 	bool allow_isd_loops;
 	isd_as *excluded; /* "2-0" is an ISD, "0-ff00:0:110" an AS in any ISD */
 	size_t excluded_count;
@@ -37,6 +37,8 @@ struct policy_config {
 
 struct beaconing_config {
 	nanos origination_interval, propagation_interval, registration_interval;
+	nanos refresh_interval; /* how much younger a beacon that says nothing new must be to count
+	                         */
 	bool epic;
 	const char *note;
 	struct policy_config policy; /* only the defaults of the next four */
@@ -54,5 +56,6 @@ struct ca_config {
 
 struct renewal_config {
 	bool enabled;
-	isd_as ca; /* 0: the issuer of the current certificate */
+	nanos before; /* renew when this much validity is left; 0: decided by the validity */
+	isd_as ca;    /* 0: the issuer of the current certificate */
 };
