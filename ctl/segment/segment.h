@@ -6,11 +6,11 @@
  */
 #pragma once
 
-#include "scion/addr.h"
+#include "pki/signed.h"
 #include "scion/path.h"
-#include <protobuf-c/protobuf-c.h>
 
 #define MAX_AS_ENTRIES 63 /* what one segment of a data-plane path can hold */
+#define MAX_ASSOCIATED_PARTS (1 + 2 * MAX_AS_ENTRIES)
 #define MAX_SEGMENT_SIZE (256 * 1024)
 /* How far ahead of our clock a timestamp may be. */
 #define CLOCK_TOLERANCE (EXP_TIME_UNIT_MS * MILLISECOND)
@@ -42,25 +42,16 @@ struct peer_entry {
 	struct hop hop;
 };
 
-/* The bytes point into the segment. */
-struct entry_signature {
-	struct bytes header_and_body, value;
-	struct bytes key_id; /* the subject key identifier of the AS certificate */
-	uint64_t trc_base, trc_serial;
-	int algorithm; /* SignatureAlgorithm */
-	nanos time;    /* 0 if the signer gave none */
-};
-
 struct as_entry {
 	isd_as ia, next_ia;
 	uint16_t mtu, ingress_mtu; /* larger values are capped */
-	uint16_t accumulator; /* under which `hop` has its MAC; the peer entries use the next */
+	uint16_t accumulator;      /* under which `hop` has its MAC */
 	struct hop hop;
 	const struct peer_entry *peers;
 	size_t peer_count;
-	struct endpoint control; /* from the discovery extension; no family without one */
-	struct bytes body;       /* the ASEntrySignedBody, for segment/static_info.h */
-	struct entry_signature signature;
+	struct endpoint control; /* first in the discovery extension; no family without one */
+	struct signed_header header;
+	struct bytes header_and_body, body, signature; /* these point into the segment */
 };
 
 /* Segments over the same interfaces have the same identity, whatever their age. */
@@ -72,17 +63,15 @@ typedef struct segment {
 	struct bytes raw;  /* the encoded PathSegment */
 	struct bytes info; /* its segment_info */
 	struct segment_id id;
-	nanos timestamp; /* whole seconds */
-	nanos expiry;    /* of the hop field that expires first, peer entries aside */
+	uint32_t content; /* a digest of what it says, which a mere refresh leaves unchanged */
+	nanos timestamp;  /* whole seconds */
+	nanos expiry;     /* of the hop field that expires first, peer entries aside */
 	const struct as_entry *entries; /* from the origin on; at least one */
 	size_t entry_count;
 } segment;
 
 /* From an encoded PathSegment, which is copied. */
 const segment *segment_parse(struct bytes raw, enum segment_form form, struct error *err);
-/* From a decoded one. */
-const segment *segment_from_message(const ProtobufCMessage *message, enum segment_form form,
-                                    struct error *err);
 const segment *segment_ref(const segment *seg);
 /* NULL is ignored. `void *` lets it be a GDestroyNotify. */
 void segment_unref(void *seg);
@@ -116,6 +105,13 @@ bool segment_is_current(const segment *seg, nanos now, struct error *err);
 bool segment_is_newer(const segment *seg, const segment *than);
 /* Whether it enters or leaves `ia` by `interface`. Peer entries do not count. */
 bool segment_crosses(const segment *seg, isd_as ia, uint16_t interface);
+
+/* The addresses in the entry's discovery extension, `size` at most. Returns how many. */
+size_t entry_control_services(const struct as_entry *entry, struct endpoint *addresses,
+                              size_t size);
+/* What the signature of an entry at `index` covers after the entry itself. Returns the count. */
+size_t segment_associated_data(const segment *seg, size_t index,
+                               struct bytes parts[MAX_ASSOCIATED_PARTS]);
 
 /* For hash tables keyed by a struct segment_id. */
 unsigned segment_id_hash(const void *id);

@@ -11,15 +11,15 @@ static_info *static_info_read(const struct as_entry *entry);
 void static_info_free(static_info *info);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(static_info, static_info_free)
 
-enum span {
-	SPAN_INTRA, /* through the AS, between the entry's egress and `interface` */
-	SPAN_INTER  /* the link at `interface` */
+enum stretch {
+	STRETCH_INTRA, /* through the AS, between the entry's egress and `interface` */
+	STRETCH_INTER  /* the link at `interface` */
 };
 
 /* Negative if unknown. */
-nanos static_info_latency(const static_info *info, enum span span, uint16_t interface);
+nanos static_info_latency(const static_info *info, enum stretch stretch, uint16_t interface);
 /* In kbit/s. This and the next two are zero if unknown. */
-uint64_t static_info_bandwidth(const static_info *info, enum span span, uint16_t interface);
+uint64_t static_info_bandwidth(const static_info *info, enum stretch stretch, uint16_t interface);
 uint32_t static_info_internal_hops(const static_info *info, uint16_t interface);
 enum medium static_info_medium(const static_info *info, uint16_t interface);
 

@@ -6,10 +6,8 @@
  */
 #pragma once
 
-#include "rpc/rpc.h"
 #include "segment/segment.h"
-
-struct trust;
+#include "trust/fetch.h"
 
 /* The names are those of counters. */
 #define SEGMENT_VERDICTS(X)                                                                      \
@@ -28,8 +26,8 @@ const char *segment_verdict_name(enum verdict_on_segment verdict);
 
 typedef struct verifier verifier;
 
-/* `trust` must outlive it. */
-verifier *verifier_new(struct event_base *loop, struct trust *trust);
+/* Borrows the store and the fetcher. */
+verifier *verifier_new(struct event_base *loop, trust_store *store, trust_fetcher *fetcher);
 /* Verifications under way end without their callbacks. */
 void verifier_free(verifier *v);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(verifier, verifier_free)
