@@ -28,24 +28,32 @@ certificate *certificate_ref(certificate *cert);
 void certificate_unref(certificate *cert);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(certificate, certificate_unref)
 
+/* As PEM. */
+GBytes *certificate_encode(const certificate *cert);
+
 /* An empty array that owns its certificates. */
 GPtrArray *certificates_new(void);
 /* Every certificate in a PEM file, or in DER one after the other. There is at least one. */
 GPtrArray *certificates_decode(struct bytes content, struct error *err);
 
-/* "sensitive", "regular", "root", "ca", "as" */
+/* "sensitive voting", "regular voting", "root", "CA", "AS" */
 const char *certificate_kind_name(enum certificate_kind kind);
 /* "root certificate "1-ff00:0:110 root"", for messages. */
 struct text certificate_text(const certificate *cert);
 #define certificate_str(cert) (certificate_text(cert).chars)
 
+bool certificate_equal(const certificate *a, const certificate *b);
 bool certificate_has_key(const certificate *cert, const EVP_PKEY *key);
-/* By name, key identifier and signature. */
+/* By name and signature. */
 bool certificate_issued_by(const certificate *cert, const certificate *issuer);
 
 /* The ISD-AS in a name, or 0 if it has none. */
 bool name_ia(const X509_NAME *name, isd_as *ia, struct error *err);
-X509_NAME *name_new(isd_as ia, const char *common_name);
+/* With a NULL common name, one such as "1-ff00:0:110 root certificate". */
+X509_NAME *name_new(isd_as ia, enum certificate_kind kind, const char *common_name,
+                    struct error *err);
+/* Empty if it has none. */
+struct text name_common(const X509_NAME *name);
 /* Of the same encoding, which is how the reference compares issuers. */
 bool name_identical(const X509_NAME *a, const X509_NAME *b);
 

@@ -19,5 +19,5 @@ chain *chain_ref(chain *certs);
 void chain_unref(chain *certs);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(chain, chain_unref)
 
-/* Whether a root in the TRC issued the CA certificate. No clock is consulted. */
-bool chain_is_anchored(const chain *certs, const trc *anchor);
+/* An empty array that owns its chains. */
+GPtrArray *chains_new(void);

@@ -38,11 +38,20 @@ static inline bool span_covers(struct span outer, struct span inner)
 
 /* Clamped to some 250 years around 1970, which leaves room to add a lifetime. */
 nanos time_from_seconds(int64_t seconds);
-bool time_from_asn1(const ASN1_TIME *asn1, nanos *time);
+bool span_from_asn1(const ASN1_TIME *from, const ASN1_TIME *until, struct span *span,
+                    struct error *err);
+
+static inline struct bytes bytes_of_asn1(const ASN1_STRING *string)
+{
+	return (struct bytes){ASN1_STRING_get0_data(string), ASN1_STRING_length(string)};
+}
 
 /* NULL unless `der` is exactly one such item. */
 void *der_decode(const ASN1_ITEM *item, struct bytes der);
 GBytes *der_encode(const ASN1_ITEM *item, const void *value);
+/* An encoded sequence as a field of type ANY, which keeps its bytes as they are; and back. */
+ASN1_TYPE *der_embed(GBytes *sequence);
+struct bytes der_embedded(const ASN1_TYPE *any);
 
 /* The DER of each PEM block with this label, as GBytes; of content that is not PEM, itself. */
 GPtrArray *pem_decode(struct bytes content, const char *label, struct error *err);
@@ -51,3 +60,5 @@ GBytes *pem_decode_one(struct bytes content, const char *label, struct error *er
 /* The label of the first block, or "" if there is none. */
 struct text pem_label(struct bytes content);
 GBytes *pem_encode(struct bytes der, const char *label);
+
+GBytes *concatenate(GBytes *first, GBytes *second);

@@ -32,8 +32,7 @@ EVP_PKEY *key_generate(enum curve curve);
 bool key_curve(const EVP_PKEY *key, enum curve *curve);
 /* The hash that goes with the key's curve. */
 const EVP_MD *key_hash(const EVP_PKEY *key);
-/* SHA-1 of the public point: the only identifier by which the reference finds its own keys. */
-struct key_id key_id_of(const EVP_PKEY *key);
+EVP_PKEY *key_ref(EVP_PKEY *key);
 
 /* An unencrypted private key in PEM. */
 EVP_PKEY *key_decode(struct bytes pem, struct error *err);
@@ -55,6 +54,13 @@ struct message_parts {
 	const struct bytes *rest;
 	size_t rest_count;
 };
+
+struct digest {
+	unsigned len;
+	uint8_t bytes[EVP_MAX_MD_SIZE];
+};
+
+struct digest digest_of(const EVP_MD *hash, struct message_parts message);
 
 GBytes *ecdsa_sign(const struct ecdsa *ecdsa, enum curve hash, struct message_parts message);
 bool ecdsa_verify(const struct ecdsa *ecdsa, enum curve hash, struct message_parts message,

@@ -22,9 +22,8 @@ bool trust_store_update_trc(trust_store *store, trc *update, struct error *err);
 /* It must not have expired, and a TRC that is or will be in force must anchor it. */
 bool trust_store_add_chain(trust_store *store, chain *certs, nanos now, struct error *err);
 void trust_store_add_key(trust_store *store, EVP_PKEY *key);
-/* A TRC, chain or key, as the name's suffix says: .trc, .pem or .key. TRCs must come first. */
-bool trust_store_add_file(trust_store *store, const char *name, struct bytes content, nanos now,
-                          struct error *err);
+/* Forgets the chains that have expired. */
+void trust_store_prune(trust_store *store, nanos now);
 /*
  * certs/ and crypto/as/ of an AS directory, the keys only if asked for. Fails on a TRC that cannot
  * be read; other files that are of no use are skipped.
@@ -37,6 +36,9 @@ bool trust_store_load(trust_store *store, const char *directory, bool with_keys,
 const trc *trust_store_trc(const trust_store *store, struct trc_id id);
 /* The one in force or last in force: a TRC that has not begun does not count yet. */
 const trc *trust_store_latest_trc(const trust_store *store, uint16_t isd, nanos now);
+/* Whether the signer knows an update that we lack; `next` is then the first to get. */
+bool trust_store_is_behind(const trust_store *store, const struct signer_id *id,
+                           struct trc_id *next);
 /* Every TRC held, in order. The array is the caller's. */
 GPtrArray *trust_store_trcs(const trust_store *store);
 /* Of isd_as, borrowed; NULL without a TRC. */
@@ -54,9 +56,10 @@ chain *trust_store_find(trust_store *store, const struct signer_id *id, struct s
 /* Every chain held that matches; an `ia` of 0 and a NULL `key_id` match any. */
 GPtrArray *trust_store_chains(const trust_store *store, isd_as ia, const struct key_id *key_id,
                               struct span span);
-/* Whether any chain, held or not, is valid now under a TRC in force. Sets when that will end. */
-bool trust_store_check(const trust_store *store, const chain *certs, nanos now, nanos *expiry,
-                       struct error *err);
+/* Whether a chain, held or not, is valid now under a TRC in force. */
+bool trust_store_check(const trust_store *store, const chain *certs, nanos now, struct error *err);
+/* Until when the TRCs in force vouch for a CA certificate; a time past if they do not. */
+nanos trust_store_anchored_until(const trust_store *store, const certificate *ca, nanos now);
 
 /* Signing */
 

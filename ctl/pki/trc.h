@@ -1,7 +1,10 @@
 /* Trust root configurations: their payload, their signatures, and the rules for updating one. */
 #pragma once
 
-#include "pki/certificate.h"
+#include "pki/envelope.h"
+
+#define TRC_LABEL "TRC"
+#define TRC_PAYLOAD_LABEL "TRC PAYLOAD"
 
 struct trc_id {
 	uint16_t isd;
@@ -11,8 +14,10 @@ struct trc_id {
 /* "ISD1-B1-S2" */
 struct text trc_id_text(struct trc_id id);
 #define trc_id_str(id) (trc_id_text(id).chars)
+/* By ISD, base and serial number. */
+int trc_id_compare(struct trc_id a, struct trc_id b);
 
-struct trc_payload {
+typedef struct trc_payload {
 	struct trc_id id;
 	struct span validity;
 	nanos grace_period;
@@ -22,18 +27,19 @@ struct trc_payload {
 	GArray *core_ases, *authoritative_ases; /* of isd_as */
 	char *description;
 	GPtrArray *certificates;
-};
+} trc_payload;
 
 /* Gives it its empty arrays. */
-void trc_payload_init(struct trc_payload *payload);
-void trc_payload_clear(struct trc_payload *payload);
+void trc_payload_init(trc_payload *payload);
+void trc_payload_clear(trc_payload *payload);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(trc_payload, trc_payload_clear)
 /* Both check the rules that concern a payload alone. Decoding needs an initialised payload. */
-bool trc_payload_decode(struct bytes der, struct trc_payload *payload, struct error *err);
-GBytes *trc_payload_encode(const struct trc_payload *payload, struct error *err);
+bool trc_payload_decode(struct bytes der, trc_payload *payload, struct error *err);
+GBytes *trc_payload_encode(const trc_payload *payload, struct error *err);
 
 typedef struct trc {
-	struct trc_payload payload;
-	struct envelope *envelope;
+	trc_payload payload;
+	envelope *envelope;
 	GBytes *der; /* as received: encoding it again could break its signatures */
 } trc;
 
@@ -43,12 +49,32 @@ trc *trc_ref(trc *config);
 void trc_unref(trc *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(trc, trc_unref)
 
-static inline bool trc_is_base(const struct trc_payload *payload)
+static inline bool trc_is_base(const trc_payload *payload)
 {
 	return payload->id.base == payload->id.serial;
 }
 
-bool trc_has_core(const trc *config, isd_as ia);
+/* As PEM. */
+GBytes *trc_encode(const trc *config);
+/* Of isd_as. */
+bool ases_contain(const GArray *ases, isd_as ia);
+/* Whether one of its roots issued this CA certificate. No clock is consulted. */
+bool trc_anchors(const trc *config, const certificate *ca);
+
+/* A signature that a TRC needs. */
+struct duty {
+	certificate *cert; /* borrowed from one of the payloads */
+	const char *role;  /* "vote", "proof of possession" or "root acknowledgement" */
+};
+
+/* Checks the rules of an update, if it is one, and lists its struct duty. */
+GArray *trc_duties(const trc_payload *payload, const trc_payload *predecessor, struct error *err);
+/* Whether regular votes suffice for this update. If not, `why` says what needs sensitive ones. */
+bool trc_is_regular_change(const trc_payload *payload, const trc_payload *predecessor,
+                           struct error *why);
+size_t trc_count(const trc_payload *payload, enum certificate_kind kind);
+/* The certificate of the same kind and subject, borrowed, or NULL. */
+certificate *trc_namesake(const trc_payload *payload, const certificate *cert);
 
 /* A base TRC takes a NULL predecessor. No clock is consulted. */
 bool trc_verify(const trc *config, const trc *predecessor, struct error *err);
