@@ -346,7 +346,7 @@ static bool check_issuer(const struct certificate_template *template,
 	if (ISD_OF(ia) != ISD_OF(cert->ia))
 		return fail(err, "%s is not in the ISD of the %s", ia_str(ia),
 		            certificate_str(cert));
-	validity.until -= validity.until % SECOND;
+	validity.until = whole_seconds(validity.until);
 	return span_covers(cert->validity, validity) ||
 	       fail(err, "the %s is valid only from %s until %s", certificate_str(cert),
 	            time_str(cert->validity.from), time_str(cert->validity.until));

@@ -36,6 +36,12 @@ static inline bool span_covers(struct span outer, struct span inner)
 	return outer.from <= inner.from && inner.until <= outer.until;
 }
 
+/* Certificates and TRCs know no fractions. */
+static inline nanos whole_seconds(nanos time)
+{
+	return time - time % SECOND;
+}
+
 /* Clamped to some 250 years around 1970, which leaves room to add a lifetime. */
 nanos time_from_seconds(int64_t seconds);
 bool span_from_asn1(const ASN1_TIME *from, const ASN1_TIME *until, struct span *span,

@@ -178,8 +178,8 @@ static bool create_one(uint16_t isd, const struct isd_member *members, size_t co
                        const struct isd_options *options, struct error *err)
 {
 	g_autoptr(GArray) participants = g_array_new(false, false, sizeof(struct participant));
-	nanos from = options->now - (options->backdate ?: HOUR);
-	nanos until = options->now + (options->as_lifetime ?: YEAR);
+	nanos from = whole_seconds(options->now - (options->backdate ?: HOUR));
+	nanos until = whole_seconds(options->now + (options->as_lifetime ?: YEAR));
 	struct ceremony ceremony = {isd, participants, {from, until}, {from, until + YEAR}};
 
 	g_array_set_clear_func(participants, participant_clear);
