@@ -1,4 +1,4 @@
-"""A lab for the length of a `with` block. A node is written "ISD-AS/NAME", or "ISD-AS" for a host."""
+"""A lab for the length of a `with` block. A node is "ISD-AS/NAME", or "ISD-AS" for its host."""
 
 import json
 import os
@@ -160,10 +160,11 @@ class Lab:
         """What `graft WORDS --json` prints there."""
         return json.loads(self.graft(node, *words, "--json", **options).stdout)
 
-    def paths(self, source: str, destination: str, *flags: object) -> list[Json]:
+    def paths(self, source: str, destination: str, *flags: object,
+              program: object = GRAFT) -> list[Json]:
         """All that `graft paths` lists, probed unless the flags have --no-probe."""
-        result = self.graft(source, "paths", destination, "--maxpaths", 0, "--json", *flags,
-                            check=False)
+        result = self.exec(source, program, "paths", destination, "--maxpaths", 0, "--json", *flags,
+                           check=False)
         assert result.returncode in (0, 1), result.stderr
         return list(json.loads(result.stdout or "{}").get("paths") or [])
 
