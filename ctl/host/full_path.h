@@ -62,5 +62,3 @@ struct text fingerprint_text(const struct fingerprint *fingerprint);
 
 /* The earliest expiry of its hop fields. */
 nanos piece_expiry(const struct piece *piece);
-/* Lists its interfaces in travel order, and counts them. */
-size_t piece_interfaces(const struct piece *piece, struct path_interface out[2 * MAX_HOPS]);
