@@ -42,21 +42,26 @@ PYTHON_SOURCE = $(shell find tests -name '*.py' ! -name 'test_*' ! -name conftes
 # Each folder's rules may add to GENERATED and TEST_PROGRAMS.
 include $(wildcard */rules.mk tests/*/rules.mk)
 
-.PHONY: all packages demo test test-programs unit lint linters format install clean help
+.PHONY: all packages demo test test-slow test-programs unit lint linters format install clean help
 
 all: build/graft ## Build build/graft
 
 packages: ## Install the Debian packages that are missing
 	@.ci/install-packages
 
-demo: packages ## Bring up a lab of two ISDs, send traffic across it, clean up (root)
+demo: ## Bring up a lab of two ISDs, send traffic across it, clean up (root)
+	@.ci/install-packages build $(notdir $(wildcard .ci/packages.d/demo))
 	@$(MAKE) all
 	@tests/demo
 
-test: packages ## Run every test (root); interop tests need SCION_BIN
+test: packages ## Run the tests (root); interop tests need SCION_BIN
 	@$(MAKE) test-programs
 	@$(MAKE) unit
-	$(PYTHON) -m pytest tests $(PYTEST_FLAGS)
+	$(PYTHON) -m pytest tests -m 'not slow' $(PYTEST_FLAGS)
+
+test-slow: packages ## Run the tests that take minutes each (root)
+	@$(MAKE) test-programs
+	$(PYTHON) -m pytest tests -m slow $(PYTEST_FLAGS)
 
 test-programs: $(TEST_PROGRAMS)
 

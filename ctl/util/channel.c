@@ -230,3 +230,8 @@ void channel_free(struct channel *channel)
 	channel->handlers = NULL;
 	g_rc_box_release(channel);
 }
+
+void channel_drain(struct channel *channel)
+{
+	on_readable(channel->fd, EV_READ, channel);
+}

@@ -25,3 +25,5 @@ void channel_free(struct channel *channel);
 
 /* Queues a message, from the loop's thread only. Takes `body`, which may be NULL; copies `fd`. */
 void channel_send(struct channel *channel, const char *type, json_t *body, int fd);
+/* Receives what has arrived now, without waiting for the loop: a dead peer's last words. */
+void channel_drain(struct channel *channel);
