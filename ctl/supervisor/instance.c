@@ -24,8 +24,8 @@ struct instance {
 	struct timer *review, *deadline;
 };
 
-#define FOR_EACH_PROCESS(process, self) \
-	FOR_EACH(process, (struct process **)(self)->processes->pdata, (self)->processes->len)
+#define FOR_EACH_PROCESS(item, self) \
+	FOR_EACH(item, (struct process **)(self)->processes->pdata, (self)->processes->len)
 
 static void release_claim(void *fd)
 {
