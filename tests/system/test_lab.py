@@ -75,8 +75,8 @@ def test_exec_runs_on_the_host_or_a_node_with_this_graft_and_the_as_file(idle):
     assert idle.command("exec", "3-64512", "--", "/no/such", check=False).returncode == 127
 
 
-@pytest.mark.parametrize("ends, index", [(["1-ff00:0:11#1"], 0), (["2-ff00:0:20", "1-ff00:0:10"], 1),
-                                         (["1-ff00:0:16#65535"], 10)])
+@pytest.mark.parametrize("ends, index", [
+    (["1-ff00:0:11#1"], 0), (["2-ff00:0:20", "1-ff00:0:10"], 1), (["1-ff00:0:16#65535"], 10)])
 def test_a_link_is_cut_and_mended(idle, ends, index):
     idle.link("down", *ends)
     states = [link["state"] for link in idle.status()["links"]]
@@ -154,13 +154,14 @@ ases:
 links:
   - {{from: "{CORE}#1", to: {TRANSIT}, link: child}}
   - {{from: "{CORE}#1", to: {LEAF}, link: core}}
-  - {{from: "{LEAF}#0", to: 2-1, link: child}}
+  - {{from: {LEAF}, to: 2-1, link: child}}
+  - {{from: "{LEAF}#0", to: 2-1, link: peer}}
 """)
     result = graft("lab", "up", "--name", name, "lab.yaml", cwd=tmp_path, check=False)
     assert result.returncode == 2 and not remains(name)
     for line, text in [(2, "controls"), (3, "not an issuing AS"), (4, "no core AS"),
                        (6, "not among the ASes"), (7, "already in use"), (7, "two core ASes"),
-                       (8, "interface"), (8, "same ISD")]:
+                       (8, "same ISD"), (9, "interface")]:
         assert any(f"lab.yaml:{line}: " in each and text in each
                    for each in result.stderr.splitlines()), (line, text, result.stderr)
 
