@@ -14,7 +14,7 @@ from harness.commands import GRAFT, ROOT, SANITIZER_REPORT, Result, graft, run, 
 from harness.namespace import Namespace
 
 LABS = ROOT / "configs" / "labs"
-CHILD_CRASH = re.compile(r"^.*(killed by signal|exited with status|^panic: ).*", re.MULTILINE)
+CHILD_CRASH = re.compile(r"^.*(child \S+ died|^panic: ).*", re.MULTILINE)
 LOG_LINES_SHOWN = 25
 
 Json = dict[str, Any]
