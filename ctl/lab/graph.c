@@ -10,8 +10,10 @@
 #define AS_WIDTH 120
 #define AS_HEIGHT 30
 #define ISD_MARGIN 8
-#define BEND 44           /* between the curves of parallel links */
-#define LABEL_DISTANCE 12 /* of an interface ID from its AS */
+#define BEND 44 /* between the curves of parallel links */
+#define LABEL_WIDTH 24
+#define LABEL_HEIGHT 12
+#define LABELS_KEPT 16
 
 #define CORE_FILL "#ffe8b3"
 #define ISD_FILL "#f3f5f8"
@@ -90,6 +92,8 @@ struct seat {
 	size_t row;
 	struct point at;
 	double left, width; /* of its ISD's column */
+	struct point labels[LABELS_KEPT];
+	size_t label_count;
 };
 
 /* Returns the number of rows. A cycle of parents ends at the bound on rounds. */
@@ -160,25 +164,37 @@ static struct point bend_of(const topology *network, const struct topology_link 
 	return bend;
 }
 
-/* Writes the ID where the curve has left its AS. */
-static void svg_interface(FILE *out, uint16_t id, struct point near, struct point bend,
+static bool is_near(struct point a, struct point b, double across, double down)
+{
+	return fabs(a.x - b.x) < across && fabs(a.y - b.y) < down;
+}
+
+static bool has_room(const struct seat *seat, struct point at)
+{
+	FOR_EACH(label, seat->labels, MIN(seat->label_count, LABELS_KEPT))
+		if (is_near(*label, at, LABEL_WIDTH, LABEL_HEIGHT))
+			return false;
+	return !is_near(seat->at, at, (AS_WIDTH + LABEL_WIDTH) / 2.0,
+	                AS_HEIGHT / 2.0 + LABEL_HEIGHT);
+}
+
+/* Writes the ID on the curve, as near to its AS as there is room. */
+static void svg_interface(FILE *out, uint16_t id, struct seat *seat, struct point bend,
                           struct point far)
 {
-	struct point at = near;
+	struct point at = seat->at;
 
-	for (int percent = 0; percent < 50; percent++) {
+	for (int percent = 0; percent < 50 && !has_room(seat, at); percent++) {
 		double t = percent / 100.0;
 
-		at = between(between(near, bend, t), between(bend, far, t), t);
-		if (fabs(at.x - near.x) > AS_WIDTH / 2.0 + LABEL_DISTANCE ||
-		    fabs(at.y - near.y) > AS_HEIGHT / 2.0 + LABEL_DISTANCE)
-			break;
+		at = between(between(seat->at, bend, t), between(bend, far, t), t);
 	}
+	seat->labels[seat->label_count++ % LABELS_KEPT] = at;
 	fprintf(out, "<text x='%.0f' y='%.0f' font-size='10'>%u</text>", at.x, at.y - 2, id);
 }
 
 static void svg_link(FILE *out, const topology *network, const struct topology_link *link,
-                     const struct seat *seats, bool down)
+                     struct seat *seats, bool down)
 {
 	struct point a = seats[link->from.as].at, b = seats[link->to.as].at;
 	struct point bend = bend_of(network, link, a, b);
@@ -190,8 +206,8 @@ static void svg_link(FILE *out, const topology *network, const struct topology_l
 	        bend.x, bend.y, b.x, b.y, colour_of(down));
 	fprintf(out, " stroke-width='%d'%s/>", link->type == LINK_CORE ? 3 : 1,
 	        link->type == LINK_PEER ? " stroke-dasharray='6 4'" : "");
-	svg_interface(out, link->from.interface, a, bend, b);
-	svg_interface(out, link->to.interface, b, bend, a);
+	svg_interface(out, link->from.interface, &seats[link->from.as], bend, b);
+	svg_interface(out, link->to.interface, &seats[link->to.as], bend, a);
 	fputs("</g>\n", out);
 }
 
