@@ -103,6 +103,18 @@ class Lab:
         """link("down", "1-ff00:0:110#1"), or all links between two ASes."""
         self.command("link", state, *ends)
 
+    def lose(self, end: str, share: float) -> None:
+        """Drops this share of what "ISD-AS#ID" sends on a switched link. It needs no netem."""
+        (port,) = (f"{link['bridge']}.{number}" for link in self.links if link["bridge"]
+                   for number, side in enumerate(("from", "to"), 1)
+                   if "{isd_as}#{interface}".format(**link[side]) == end)
+        # Classic BPF: load a random word, keep 16 bits, and pass it from the threshold up.
+        program = (f"5,32 0 0 4294963256,84 0 0 65535,53 0 1 {round(share * 65536)},"
+                   "6 0 0 0,6 0 0 2")
+        self.switch.run("tc", "qdisc", "replace", "dev", port, "clsact")
+        self.switch.run("tc", "filter", "replace", "dev", port, "ingress", "pref", 1, "handle", 1,
+                        "bpf", "da", "bytecode", program)
+
     def nodes(self, *kinds: str) -> list[str]:
         """All nodes, or those of the kinds "router", "control" and "host"."""
         return [f"{ia}/{node['name']}" for ia, entry in self.ases.items()

@@ -87,6 +87,24 @@ def test_a_link_is_cut_and_mended(idle, ends, index):
     wait_until(lambda: link_carries(idle.links[index]), "the link to return")
 
 
+def test_a_switched_link_can_lose_one_direction(idle):
+    link = idle.links[10]
+    back = {"from": link["to"], "to": link["from"]}
+    assert link_carries(link) and link_carries(back)
+    idle.lose("1-ff00:0:14#2", 1)
+    carried = link_carries(link), link_carries(back)
+    idle.lose("1-ff00:0:14#2", 0)
+    assert carried == (False, True) and link_carries(link)
+
+
+def test_the_only_lab_needs_no_name(name):
+    script = f"""mkdir -p /run/graft/labs && mount -t tmpfs none /run/graft/labs
+                 "$0" lab up --no-start --name {name} "$1" >/dev/null
+                 "$0" lab status && "$0" lab down && "$0" lab down"""
+    lines = run("unshare", "--mount", "sh", "-ec", script, GRAFT, CHAIN).stdout.splitlines()
+    assert name in lines[0] and lines[-2:] == [f"Lab {name} is gone", "There is no such lab"]
+
+
 @pytest.mark.parametrize("words, message", [
     (["exec", "1-ff00:0:99", "--", "true"], "has no AS 1-ff00:0:99"),
     (["stop", "1-ff00:0:10/r9"], "has no node 'r9'"),
