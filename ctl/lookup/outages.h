@@ -1,0 +1,35 @@
+/* The links that are known to be down, and those that an SCMP error says are. */
+#pragma once
+
+#include "segment/segment.h"
+
+#define MAX_REVOCATIONS 4096
+
+/* From good to bad. */
+enum standing {
+	STANDING_GOOD,
+	STANDING_REVOKED,
+	STANDING_LINK_DOWN,
+	STANDING_EXPIRED
+};
+
+const char *standing_name(enum standing standing);
+
+/* Hop fields expire by one clock, revocations and cache entries by the other. */
+struct instant {
+	nanos wall, monotonic;
+};
+
+struct outages;
+
+struct outages *outages_new(isd_as local);
+void outages_free(struct outages *outages);
+
+/* Both are true if that is news. */
+bool outages_set_link(struct outages *outages, uint16_t interface, bool up);
+bool outages_revoke(struct outages *outages, isd_as ia, uint16_t interface, nanos now,
+                    nanos lifetime);
+
+enum standing outages_judge(const struct outages *outages, const segment *seg, struct instant now);
+/* Drops from an array of borrowed segments the unusable, and the revoked if others remain. */
+void outages_filter(const struct outages *outages, GPtrArray *segments, struct instant now);
