@@ -33,6 +33,12 @@ static const struct key crossing_keys[] = {
 static const struct section crossing_section = {crossing_keys};
 
 static const char *const media[] = {"unspecified", "direct", "multihop", "open_net", NULL};
+
+const char *medium_name(enum medium medium)
+{
+	return media[medium <= MEDIUM_OPEN_NET ? medium : MEDIUM_UNSPECIFIED];
+}
+
 static const struct key info_keys[] = {
 	{"latency", INFO(latency), &type_duration, .max = MAX_MICROSECONDS},
 	{"bandwidth", INFO(bandwidth), &type_bandwidth},

@@ -25,6 +25,8 @@ enum medium {
 	MEDIUM_OPEN_NET
 };
 
+const char *medium_name(enum medium medium);
+
 /* The way through the AS from one interface to another. Zero is unknown. */
 struct crossing_config {
 	uint16_t interface;
