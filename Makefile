@@ -18,6 +18,7 @@ LIBRARIES = glib-2.0 jansson libbpf libcap libcrypto libevent_core libevent_extr
 	libnghttp2 libnghttp3 libngtcp2 libprotobuf-c libseccomp libssl libxdp libxxhash sqlite3 \
 	yaml-0.1 zlib
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+LDFLAGS ?= -Wl,-z,relro,-z,now
 SANITIZE = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 WARNINGS = -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wformat=2 \
 	-Wno-unused-parameter -Wno-missing-field-initializers -Werror
@@ -42,7 +43,7 @@ PYTHON_SOURCE = $(shell find tests -name '*.py' ! -name 'test_*' ! -name conftes
 # Each folder's rules may add to GENERATED and TEST_PROGRAMS.
 include $(wildcard */rules.mk tests/*/rules.mk)
 
-.PHONY: all packages demo test test-slow test-programs unit lint linters format install clean help
+.PHONY: all packages demo test test-slow test-programs unit lint linters format clean help
 
 all: build/graft ## Build build/graft
 
@@ -79,9 +80,6 @@ linters: $(patsubst %,build/tidy/%.ok,$(filter %.c,$(C_FILES)))
 
 format: ## Format all C files
 	@$(CLANG_FORMAT) -i $(C_FILES)
-
-install: build/graft ## Install under DESTDIR and PREFIX
-	install -D build/graft $(DESTDIR)$(PREFIX)/bin/graft
 
 clean: ## Remove everything that was built
 	rm -rf build
