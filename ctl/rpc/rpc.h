@@ -6,6 +6,7 @@
 #pragma once
 
 #include "scion/socket.h"
+#include "util/report.h"
 #include <openssl/types.h>
 #include <protobuf-c/protobuf-c.h>
 
@@ -43,6 +44,7 @@ struct rpc_scion_options {
 	isd_as ia;
 	struct endpoint address; /* serves QUIC and service resolution; with port 0, only calls */
 	struct port_range ports; /* for sockets of its own choosing */
+	bool grpc_only;          /* in its calls, as peers before v0.14 do */
 	/* Optional: every SCMP message that reaches one of those sockets. */
 	void (*scmp)(void *arg, const struct datagram *datagram, const struct scmp *message);
 	void *arg;
@@ -53,6 +55,9 @@ bool rpc_open_scion(rpc *node, const struct rpc_scion_options *options, struct e
 bool rpc_listen_tcp(rpc *node, const struct endpoint *address, struct error *err);
 /* What new QUIC connections are shown. Until then, a self-signed certificate. Takes references. */
 void rpc_set_identity(rpc *node, EVP_PKEY *key, X509 *certificate, X509 *issuer);
+
+/* Adds its rows for TOPIC_METRICS. */
+void rpc_report(const rpc *node, struct report *report);
 
 /* Serving */
 
@@ -75,6 +80,7 @@ typedef void rpc_handler(void *arg, struct rpc_request *request);
 /* A method may have one handler for each transport. A NULL handler withdraws it. */
 void rpc_serve(rpc *node, const struct rpc_method *method, unsigned transports,
                rpc_handler *handler, void *arg);
+/* A NULL response, like a NULL request in a call, is the empty message. */
 void rpc_reply(struct rpc_request *request, const void *response);
 /* With a response that is encoded already. Takes a reference. */
 void rpc_reply_packed(struct rpc_request *request, GBytes *response);
@@ -88,9 +94,13 @@ struct rpc_result {
 	const char *error;         /* unless RPC_OK */
 	const void *response;      /* if RPC_OK; borrowed for the length of the callback */
 	const struct remote *peer; /* who answered, resolved; NULL over TCP or without an answer */
+	uint64_t connection;       /* that carried the answer; another after the peer restarted */
 };
 
-/* One of the two is set. A service address is resolved first, over a one-hop path too. */
+/*
+ * One of the two is set. A service address is resolved first, over a one-hop path too; to spare
+ * later calls that round trip, send them to the result's peer.
+ */
 struct rpc_target {
 	const struct remote *scion;
 	const struct endpoint *tcp;
@@ -98,7 +108,10 @@ struct rpc_target {
 
 typedef void rpc_callback(void *arg, const struct rpc_result *result);
 
-/* Copies target and request. `done` runs exactly once and never from within this function. */
+/*
+ * Copies target and request. `done` runs exactly once and never from within this function. A call
+ * is sent again if its connection is lost, so the peer may see it twice.
+ */
 struct rpc_call *rpc_call(rpc *node, struct rpc_target target, const struct rpc_method *method,
                           const void *request, nanos timeout, rpc_callback *done, void *arg);
 /* Before `done` has run; it then never does. */

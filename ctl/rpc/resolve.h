@@ -1,0 +1,16 @@
+/* Service resolution: an empty datagram to a service address, answered with an IP address and port.
+ */
+#pragma once
+
+#include "rpc/port.h"
+
+/* With NULL if the port is closing. The resolution is gone by then. */
+typedef void resolution_callback(void *arg, const struct remote *server);
+
+/* Asks until it is answered or cancelled. */
+struct resolution *resolution_start(struct port *port, const struct remote *service,
+                                    resolution_callback *done, void *arg, struct error *err);
+void resolution_cancel(struct resolution *resolution);
+void resolution_abort_all(struct port *port);
+
+void resolution_answer(struct port *port, const struct datagram *request);

@@ -1,0 +1,66 @@
+/*
+ * Two RPC nodes on loopback. Their SCION packets pass through a relay, which stands in for the
+ * routers and can lose packets. The server answers rpc_trc with as many bytes as the request's base
+ * number, and refuses with the status in its serial number.
+ */
+#pragma once
+
+#include "rpc/methods.h"
+
+#define CLIENT_IA IA(1, 0x110)
+#define SERVER_IA IA(1, 0x111)
+#define SERVER_INTERFACE 41
+#define PATIENT (20 * SECOND)
+
+enum stack {
+	STACK_TCP,
+	STACK_HTTP3,
+	STACK_TUNNEL
+};
+
+struct pair {
+	enum stack stack;
+	struct event_base *loop;
+	rpc *client, *server;
+	struct endpoint address; /* the server's */
+	struct remote remote;    /* the same, through the relay */
+
+	int relay;
+	struct event *relay_readable;
+	unsigned relayed, lost, loss_percent;
+	bool deaf_to_server;
+	size_t longest;
+	GRand *random;
+
+	bool holding; /* requests, instead of answering them */
+	GQueue held;
+	unsigned served;
+	uint16_t interface; /* of the last request */
+};
+
+struct outcome {
+	bool done;
+	enum rpc_status status;
+	struct error error;
+	size_t len;
+	uint64_t connection;
+	struct remote peer;
+};
+
+struct pair *pair_new(enum stack stack);
+void pair_free(struct pair *pair);
+rpc *pair_new_client(struct pair *pair, isd_as ia);
+void pair_start_server(struct pair *pair);
+void pair_stop_server(struct pair *pair);
+struct rpc_target pair_target(struct pair *pair);
+void pair_answer_held(struct pair *pair);
+
+void outcome_record(void *outcome, const struct rpc_result *result);
+struct rpc_call *pair_start_call(struct pair *pair, size_t reply_len, nanos timeout,
+                                 struct outcome *outcome);
+struct outcome pair_call(struct pair *pair, size_t reply_len);
+
+void pair_turn(struct pair *pair, nanos deadline);
+#define RUN_UNTIL(pair, condition)                                            \
+	for (nanos deadline_ = monotonic_time() + 2 * PATIENT; !(condition);) \
+	pair_turn(pair, deadline_)
