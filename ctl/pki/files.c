@@ -47,17 +47,9 @@ bool public_create(const char *path, GBytes *content, struct error *err)
 	return file_create(path, bytes_of(taken), PUBLIC_MODE, err);
 }
 
-static GPtrArray *list(const char *directory, const char *folder, const char *suffix,
-                       struct error *err)
+static bool load_trcs(trust_store *store, const char *folder, struct error *err)
 {
-	g_autofree char *path = g_build_filename(directory, folder, NULL);
-
-	return directory_list(path, suffix, err);
-}
-
-static bool load_trcs(trust_store *store, const char *directory, struct error *err)
-{
-	g_autoptr(GPtrArray) paths = list(directory, TRC_FOLDER, ".trc", err);
+	g_autoptr(GPtrArray) paths = directory_list(folder, ".trc", err);
 
 	for (unsigned i = 0; paths && i < paths->len; i++) {
 		g_autoptr(trc) config = trc_load(paths->pdata[i], err);
@@ -70,41 +62,44 @@ static bool load_trcs(trust_store *store, const char *directory, struct error *e
 	return paths != NULL;
 }
 
-static void load_chains(trust_store *store, const char *directory, nanos now)
+static bool load_chain(trust_store *store, const char *path, nanos now, struct error *err)
 {
-	g_autoptr(GPtrArray) paths = list(directory, AS_FOLDER, ".pem", NULL);
-	struct error err;
+	g_autoptr(chain) certs = chain_load(path, err);
 
-	for (unsigned i = 0; paths && i < paths->len; i++) {
-		g_autoptr(chain) certs = chain_load(paths->pdata[i], &err);
-
-		if (!certs || !trust_store_add_chain(store, certs, now, &err))
-			log_debug("skipped a chain: %s", err.text);
-	}
+	return certs && trust_store_add_chain(store, certs, now, err);
 }
 
-static void load_keys(trust_store *store, const char *directory)
+static bool load_key(trust_store *store, const char *path, struct error *err)
 {
-	g_autoptr(GPtrArray) paths = list(directory, AS_FOLDER, ".key", NULL);
+	g_autoptr(EVP_PKEY) key = key_load(path, err);
+
+	if (key)
+		trust_store_add_key(store, key);
+	return key != NULL;
+}
+
+void trust_store_load_folder(trust_store *store, const char *folder, bool with_keys, nanos now)
+{
+	g_autoptr(GPtrArray) paths = directory_list(folder, "", NULL);
 	struct error err;
 
 	for (unsigned i = 0; paths && i < paths->len; i++) {
-		g_autoptr(EVP_PKEY) key = key_load(paths->pdata[i], &err);
+		const char *path = paths->pdata[i];
 
-		if (key)
-			trust_store_add_key(store, key);
-		else
-			log_debug("skipped a key: %s", err.text);
+		if ((g_str_has_suffix(path, ".pem") && !load_chain(store, path, now, &err)) ||
+		    (with_keys && g_str_has_suffix(path, ".key") && !load_key(store, path, &err)))
+			log_debug("skipped a file: %s", err.text);
 	}
 }
 
 bool trust_store_load(trust_store *store, const char *directory, bool with_keys, nanos now,
                       struct error *err)
 {
-	if (!load_trcs(store, directory, err))
+	g_autofree char *trcs = g_build_filename(directory, TRC_FOLDER, NULL);
+	g_autofree char *own = g_build_filename(directory, AS_FOLDER, NULL);
+
+	if (!load_trcs(store, trcs, err))
 		return false;
-	load_chains(store, directory, now);
-	if (with_keys)
-		load_keys(store, directory);
+	trust_store_load_folder(store, own, with_keys, now);
 	return true;
 }

@@ -30,6 +30,8 @@ void trust_store_prune(trust_store *store, nanos now);
  */
 bool trust_store_load(trust_store *store, const char *directory, bool with_keys, nanos now,
                       struct error *err);
+/* The chains, and the keys if asked for, in any one folder. */
+void trust_store_load_folder(trust_store *store, const char *folder, bool with_keys, nanos now);
 
 /* TRCs. They are borrowed for the life of the store, or NULL. */
 

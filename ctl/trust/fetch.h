@@ -24,5 +24,20 @@ typedef void trust_callback(void *arg, chain *certs, const char *error);
  */
 struct trust_wait *trust_fetch(trust_fetcher *fetcher, const struct signer_id *id, struct span span,
                                struct rpc_target from, trust_callback *done, void *arg);
+/* The same of another control service of our AS, which then does not ask us in turn. */
+struct trust_wait *trust_fetch_from_sibling(trust_fetcher *fetcher, const struct signer_id *id,
+                                            struct span span, const struct endpoint *sibling,
+                                            trust_callback *done, void *arg);
 /* Before `done` has run; it then never does. */
 void trust_cancel(struct trust_wait *wait);
+
+/* Told of what a fetch has added to the store, and of each fetch that someone waited for in vain.
+ */
+struct fetch_observer {
+	void (*trc)(void *arg, const trc *update);
+	void (*chain)(void *arg, const chain *certs);
+	void (*failure)(void *arg, isd_as ia, const char *error);
+	void *arg;
+};
+
+void trust_fetcher_observe(trust_fetcher *fetcher, const struct fetch_observer *observer);
