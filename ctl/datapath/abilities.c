@@ -118,7 +118,8 @@ static int socket_beside_peer(network *net, const struct device *veth)
 	for (size_t i = 0; paths && i < paths->len; i++) {
 		auto_fd int namespace = open(paths->pdata[i], O_RDONLY | O_CLOEXEC);
 
-		if (namespace >= 0 && network_namespace_id(net, namespace) == veth->parent_namespace)
+		if (namespace >= 0 &&
+		    network_namespace_id(net, namespace) == veth->parent_namespace)
 			return socket_within(namespace);
 	}
 	return -1;
@@ -179,12 +180,14 @@ bool device_takes_frames(struct abilities *abilities, const struct device *devic
 /* A veth hands over the tag as its peer left it: beside the frame, if that offloads tagging. */
 bool device_shows_tags(struct abilities *abilities, const struct device *device)
 {
-	auto_fd int fd = is_veth(device) ? socket_beside_peer(abilities->net, device) : any_socket();
+	auto_fd int fd =
+		is_veth(device) ? socket_beside_peer(abilities->net, device) : any_socket();
 	struct device peer;
 	uint32_t flags;
 
 	if (!is_veth(device))
-		return ethtool_get(fd, device, ETHTOOL_GFLAGS, &flags) && !(flags & ETH_FLAG_RXVLAN);
+		return ethtool_get(fd, device, ETHTOOL_GFLAGS, &flags) &&
+		       !(flags & ETH_FLAG_RXVLAN);
 	return network_peer(abilities->net, device, &peer) &&
 	       ethtool_get(fd, &peer, ETHTOOL_GFLAGS, &flags) && !(flags & ETH_FLAG_TXVLAN);
 }

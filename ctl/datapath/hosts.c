@@ -125,7 +125,8 @@ static void place(struct hosts *hosts, const struct ip *ip, bool in_demand, bool
 	bool unchanged = old && !force && memcmp(&old->hop, &host.hop, sizeof(host.hop)) == 0;
 
 	if (!unchanged && !datapath_set_host(hosts->dp, ip, &host.hop)) {
-		log_warning("no room in XDP for host %s, which takes the userspace path", ip_str(ip));
+		log_warning("no room in XDP for host %s, which takes the userspace path",
+		            ip_str(ip));
 		return;
 	}
 	hosts->routed_count += host.expires_at != 0;

@@ -10,8 +10,7 @@
 #include <linux/rtnetlink.h>
 
 #define DUMP_ATTEMPTS 10
-#define RESOLVED \
-	(NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE)
+#define RESOLVED (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE)
 
 struct neighbour_key {
 	int ifindex;
@@ -50,7 +49,8 @@ static void read_kind(const struct nlattr *link_info, struct device *device)
 
 	netlink_nested(link_info, info, G_N_ELEMENTS(info));
 	if (info[IFLA_INFO_KIND])
-		g_strlcpy(device->kind, mnl_attr_get_str(info[IFLA_INFO_KIND]), sizeof(device->kind));
+		g_strlcpy(device->kind, mnl_attr_get_str(info[IFLA_INFO_KIND]),
+		          sizeof(device->kind));
 	if (!g_str_equal(device->kind, "vlan"))
 		return;
 	netlink_nested(info[IFLA_INFO_DATA], vlan, G_N_ELEMENTS(vlan));
@@ -172,7 +172,8 @@ static bool dump(network *net, uint16_t type, size_t header_len, GHashTable *mir
 {
 	for (int attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
 		g_hash_table_remove_all(mirror);
-		netlink_request(net->requests, type, NLM_F_DUMP, &(struct ifinfomsg){0}, header_len);
+		netlink_request(net->requests, type, NLM_F_DUMP, &(struct ifinfomsg){0},
+		                header_len);
 		if (netlink_call(net->requests, remember, net))
 			return true;
 	}
@@ -219,10 +220,9 @@ network *network_new(struct event_base *loop, const struct network_handlers *han
                      struct error *err)
 {
 	static const unsigned groups[] = {
-		RTNLGRP_LINK,       RTNLGRP_NEIGH,     RTNLGRP_NEXTHOP,
-		RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV4_RULE, RTNLGRP_IPV4_IFADDR,
-		RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV6_RULE, RTNLGRP_IPV6_IFADDR,
-		RTNLGRP_NONE,
+		RTNLGRP_LINK,        RTNLGRP_NEIGH,       RTNLGRP_NEXTHOP,    RTNLGRP_IPV4_ROUTE,
+		RTNLGRP_IPV4_RULE,   RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV6_RULE,
+		RTNLGRP_IPV6_IFADDR, RTNLGRP_NONE,
 	};
 	g_autoptr(network) net = g_new(network, 1);
 

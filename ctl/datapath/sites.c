@@ -15,7 +15,10 @@ struct sites {
 	GHashTable *attempts; /* by ifindex */
 };
 
-#define EACH_SITE(site, sites) FOR_EACH(site, (struct site *)(sites)->list->data, (sites)->list->len)
+static struct site *all(const struct sites *sites)
+{
+	return (struct site *)sites->list->data;
+}
 
 struct sites *sites_new(network *net, struct abilities *abilities, datapath *dp)
 {
@@ -108,18 +111,19 @@ void sites_examine(struct sites *sites)
 {
 	bool any_native = false;
 
-	EACH_SITE(site, sites) {
+	FOR_EACH(site, all(sites), sites->list->len) {
 		site->hides_tags = site->device.vlan && site->xdp_ifindex &&
 		                   !device_shows_tags(sites->abilities, xdp_device(sites, site));
 		site->attachment = expected_attachment(sites, site);
 		any_native |= site->attachment.mode == XDP_CHOICE_NATIVE;
 	}
 	/* Generic mode sends through the ordinary transmit path, which every device has. */
-	EACH_SITE(site, sites)
-		site->takes_frames = wants_program(site) &&
-		                     (!any_native ||
-		                      device_takes_frames(sites->abilities, xdp_device(sites, site),
-		                                          site->attachment.mode == XDP_CHOICE_NATIVE));
+	FOR_EACH(site, all(sites), sites->list->len)
+		site->takes_frames =
+			wants_program(site) &&
+			(!any_native ||
+		         device_takes_frames(sites->abilities, xdp_device(sites, site),
+		                             site->attachment.mode == XDP_CHOICE_NATIVE));
 }
 
 static bool attach(struct sites *sites, const struct site *site, bool retry)
@@ -147,7 +151,7 @@ bool sites_attach(struct sites *sites, bool retry)
 	g_autoptr(GArray) attached = datapath_devices(sites->dp);
 	bool acted = false;
 
-	EACH_SITE(site, sites)
+	FOR_EACH(site, all(sites), sites->list->len)
 		if (wants_program(site) &&
 		    g_hash_table_add(wanted, GINT_TO_POINTER(site->xdp_ifindex)))
 			acted |= attach(sites, site, retry);
@@ -162,7 +166,7 @@ GArray *sites_outside(const struct sites *sites)
 {
 	GArray *devices = g_array_new(false, false, sizeof(int));
 
-	EACH_SITE(site, sites)
+	FOR_EACH(site, all(sites), sites->list->len)
 		if (site->outside && !site->inside)
 			g_array_append_val(devices, site->device.ifindex);
 	return devices;

@@ -192,7 +192,8 @@ static void run_round(struct underlay *underlay, bool retry)
 	sites_clear(underlay->sites);
 	for (size_t i = 0; i < list->count; i++)
 		survey(underlay, &list->links[i], &underlay->links[i]);
-	/* Next hops go in before the program does, which may then turn out to run in another mode. */
+	/* Next hops go in before the program does, which may then turn out to run in another mode.
+	 */
 	place_all(underlay);
 	underlay->rested_at = start + SURVEY_SHARE * (monotonic_time() - start);
 	if (sites_attach(underlay->sites, retry)) {
@@ -215,7 +216,8 @@ static void round_due(void *arg)
 static void schedule_round(struct underlay *underlay)
 {
 	if (!underlay->pending && underlay->config)
-		timer_set(underlay->timer, MAX(SETTLING_TIME, underlay->rested_at - monotonic_time()));
+		timer_set(underlay->timer,
+		          MAX(SETTLING_TIME, underlay->rested_at - monotonic_time()));
 	underlay->pending = true;
 }
 
@@ -305,4 +307,10 @@ const char *placement_mode(const struct placement *placement)
 	return placement->mode == XDP_CHOICE_NATIVE    ? "native"
 	       : placement->mode == XDP_CHOICE_GENERIC ? "generic"
 	                                               : "userspace";
+}
+
+bool placement_is_cut(const struct placement *placement)
+{
+	return placement->obstacle >= OBSTACLE_NO_ADDRESS &&
+	       placement->obstacle <= OBSTACLE_NO_NEIGHBOUR;
 }

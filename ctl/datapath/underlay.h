@@ -8,7 +8,8 @@
 #include "util/loop.h"
 #include <net/if.h>
 
-/* What keeps a link out of native XDP. Name, the doctor's cause, and the remedy if it is a fault. */
+/* What keeps a link out of native XDP. Name, the doctor's cause, and the remedy if it is a fault.
+ */
 #define OBSTACLES(X)                                                                               \
 	X(NONE, NULL, NULL)                                                                        \
 	X(BY_DESIGN, NULL, NULL)                                                                   \
@@ -19,11 +20,14 @@
 	X(HIDDEN_TAGS, "vlan_offload",                                                             \
 	  "run `ethtool -K DEVICE rxvlan off` on the VLAN's parent, or `txvlan off` on the peer "  \
 	  "of a veth")                                                                             \
-	X(REFUSED, "xdp_refused", "remove the cause, or accept the userspace path with `xdp: off`") \
+	X(REFUSED, "xdp_refused",                                                                  \
+	  "remove the cause, or accept the userspace path with `xdp: off`")                        \
 	X(NO_REDIRECT, "no_redirect",                                                              \
-	  "for a veth, run `ethtool -K PEER gro on`; otherwise use a device whose driver has XDP, " \
+	  "for a veth, run `ethtool -K PEER gro on`; otherwise use a device whose driver has "     \
+	  "XDP, "                                                                                  \
 	  "or set `xdp: generic`")                                                                 \
-	X(GENERIC, "generic_mode", "use a device whose driver has XDP, which is several times faster")
+	X(GENERIC, "generic_mode",                                                                 \
+	  "use a device whose driver has XDP, which is several times faster")
 
 enum obstacle {
 #define X(name, ...) OBSTACLE_##name,
@@ -60,3 +64,5 @@ GArray *underlay_outside(const struct underlay *underlay);
 
 /* "native", "generic" or "userspace". */
 const char *placement_mode(const struct placement *placement);
+/* Whether no packet can pass, in any mode. */
+bool placement_is_cut(const struct placement *placement);

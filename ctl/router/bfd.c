@@ -47,14 +47,19 @@ void bfd_start(struct bfd_session *session, const struct bfd_config *config, uin
 		.discriminator = discriminator,
 		.remote_receive = MICROSECOND,
 		.changed_at = now,
+		.expires_at = NEVER,
 	};
-	bfd_resume(session, config, now);
+	bfd_configure(session, config, now);
 }
 
-void bfd_resume(struct bfd_session *session, const struct bfd_config *config, nanos now)
+void bfd_resume(struct bfd_session *session, nanos now)
+{
+	session->expires_at = session->detection_time ? now + session->detection_time : NEVER;
+}
+
+void bfd_configure(struct bfd_session *session, const struct bfd_config *config, nanos now)
 {
 	session->config = *config;
-	session->expires_at = session->detection_time ? now + session->detection_time : NEVER;
 	send_now(session, now);
 }
 

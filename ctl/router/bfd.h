@@ -39,8 +39,10 @@ const char *bfd_state_name(enum bfd_state state);
 
 void bfd_start(struct bfd_session *session, const struct bfd_config *config, uint32_t discriminator,
                nanos now);
-/* Carries on after a pause or with other settings, without the peer noticing. */
-void bfd_resume(struct bfd_session *session, const struct bfd_config *config, nanos now);
+/* After a time in which nobody listened: the peer gets a whole detection time to be heard. */
+void bfd_resume(struct bfd_session *session, nanos now);
+/* The peer is told at once. */
+void bfd_configure(struct bfd_session *session, const struct bfd_config *config, nanos now);
 
 /* False if the packet is to be discarded. */
 bool bfd_receive(struct bfd_session *session, struct bytes wire, nanos now);

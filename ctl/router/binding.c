@@ -1,0 +1,195 @@
+#include "router/binding.h"
+
+#include <linux/filter.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
+#include <linux/pkt_sched.h>
+#include <linux/sock_diag.h>
+#include <linux/udp.h>
+
+/* A limit, not an allocation. It holds what arrives during a restart, and what waits for ARP. */
+#define BUFFER_SIZE (4 << 20)
+
+#define LOAD_BYTE(member) BPF_STMT(BPF_LD | BPF_B | BPF_ABS, offsetof(struct scion_header, member))
+#define UNLESS(value, skip) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, 0, skip)
+#define IF(value, skip) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, skip, 0)
+#define CHOOSE(queue) BPF_STMT(BPF_RET | BPF_K, queue)
+
+/* Beacons go out on a one-hop path and are answered on one of two hops, which no other path is as
+ * short as, whatever the addresses: so both are told by the header's length. */
+#define SHORT_HEADER_WORDS(host_len)                                                               \
+	((sizeof(struct scion_header) + 2 * (host_len) + META_LEN + sizeof(struct one_hop_path)) / \
+	 4)
+
+static const struct sock_filter sorter[] = {
+	LOAD_BYTE(path_type),          IF(PATH_SCION, 5),       IF(PATH_EPIC, 7),
+	LOAD_BYTE(next_header),        UNLESS(PROTOCOL_BFD, 1), CHOOSE(QUEUE_BFD),
+	CHOOSE(QUEUE_CONTROL),         LOAD_BYTE(header_words), IF(SHORT_HEADER_WORDS(4), 2),
+	IF(SHORT_HEADER_WORDS(16), 1), CHOOSE(QUEUE_DATA),      CHOOSE(QUEUE_CONTROL),
+};
+
+struct binding binding_closed(const struct endpoint *local)
+{
+	return (struct binding){*local, {[0 ... QUEUE_COUNT - 1] = -1}};
+}
+
+void binding_close(struct binding *binding)
+{
+	FOR_EACH(fd, binding->fds, QUEUE_COUNT)
+		close_fd(fd);
+}
+
+void binding_free(void *binding)
+{
+	binding_close(binding);
+	g_free(binding);
+}
+
+static bool set_option(int fd, int level, int name, int value)
+{
+	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
+}
+
+static bool set_ip_options(int fd, int family)
+{
+	if (family == AF_INET)
+		return set_option(fd, SOL_IP, IP_PKTINFO, true) &&
+		       set_option(fd, SOL_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO);
+	return set_option(fd, SOL_IPV6, IPV6_RECVPKTINFO, true) &&
+	       set_option(fd, SOL_IPV6, IPV6_V6ONLY, true) &&
+	       set_option(fd, SOL_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_DO);
+}
+
+static int bound_socket(const struct endpoint *local, bool shared)
+{
+	struct sockaddr_storage address;
+	socklen_t len = endpoint_to_sockaddr(local, &address);
+	auto_fd int fd = socket(local->ip.family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+	if (fd < 0 || !set_ip_options(fd, local->ip.family) ||
+	    !set_option(fd, SOL_IP, IP_FREEBIND, true) ||
+	    !set_option(fd, SOL_SOCKET, SO_REUSEPORT, shared) ||
+	    bind(fd, (struct sockaddr *)&address, len) != 0)
+		return -1;
+	return g_steal_fd(&fd);
+}
+
+bool binding_is_free(const struct endpoint *local)
+{
+	auto_fd int fd = bound_socket(local, false);
+
+	return fd >= 0;
+}
+
+static bool open_queues(struct binding *binding)
+{
+	struct sock_fprog program = {G_N_ELEMENTS(sorter), (struct sock_filter *)sorter};
+
+	FOR_EACH(fd, binding->fds, QUEUE_COUNT) {
+		if ((*fd = bound_socket(&binding->local, true)) < 0)
+			return false;
+		/* These take a privilege, without which the system's defaults have to do. */
+		set_option(*fd, SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_SIZE);
+		set_option(*fd, SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_SIZE);
+	}
+	return set_option(binding->fds[QUEUE_BFD], SOL_SOCKET, SO_PRIORITY, TC_PRIO_INTERACTIVE) &&
+	       setsockopt(binding->fds[0], SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &program,
+	                  sizeof(program)) == 0;
+}
+
+struct binding *binding_open(const struct endpoint *local, struct error *err)
+{
+	struct binding *binding = g_new(struct binding, 1);
+
+	*binding = binding_closed(local);
+	/* Sockets that share a port would quietly admit another program's. */
+	if (binding_is_free(local) && open_queues(binding))
+		return binding;
+	error_set_errno(err, "cannot listen on %s", endpoint_str(local));
+	binding_free(binding);
+	return NULL;
+}
+
+static unsigned hash_endpoint(const void *endpoint)
+{
+	return bytes_hash(endpoint, sizeof(struct endpoint));
+}
+
+static gboolean same_endpoint(const void *a, const void *b)
+{
+	return endpoint_equal(a, b);
+}
+
+GHashTable *binding_set_new(GDestroyNotify release)
+{
+	return g_hash_table_new_full(hash_endpoint, same_endpoint, release, NULL);
+}
+
+bool binding_send(const struct binding *binding, enum queue queue, const struct endpoint *to,
+                  struct bytes datagram)
+{
+	struct sockaddr_storage address;
+	socklen_t len = endpoint_to_sockaddr(to, &address);
+
+	return sendto(binding->fds[queue], datagram.data, datagram.len, 0,
+	              (struct sockaddr *)&address, len) >= 0;
+}
+
+uint64_t binding_overflows(const struct binding *binding)
+{
+	uint64_t total = 0;
+
+	FOR_EACH(fd, binding->fds, QUEUE_COUNT) {
+		uint32_t memory[SK_MEMINFO_VARS] = {0};
+
+		getsockopt(*fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof(memory)});
+		total += memory[SK_MEMINFO_DROPS];
+	}
+	return total;
+}
+
+size_t underlay_overhead(const struct ip *ip)
+{
+	return sizeof(struct udphdr) +
+	       (ip->family == AF_INET ? sizeof(struct iphdr) : sizeof(struct ipv6hdr));
+}
+
+/* Only a connected socket tells its route's MTU. */
+size_t binding_mtu(const struct binding *binding, const struct endpoint *to)
+{
+	struct sockaddr_storage address;
+	socklen_t len = endpoint_to_sockaddr(to, &address);
+	auto_fd int fd = bound_socket(&(struct endpoint){binding->local.ip}, false);
+	bool v4 = to->ip.family == AF_INET;
+	int mtu;
+
+	if (fd < 0 || connect(fd, (struct sockaddr *)&address, len) != 0 ||
+	    getsockopt(fd, v4 ? SOL_IP : SOL_IPV6, v4 ? IP_MTU : IPV6_MTU, &mtu,
+	               &(socklen_t){sizeof(mtu)}) != 0)
+		return 0;
+	return MIN(mtu, UINT16_MAX) - underlay_overhead(&to->ip);
+}
+
+void envelope_prepare(struct envelope *envelope, struct msghdr *header, void *buffer, size_t size)
+{
+	envelope->content = (struct iovec){buffer, size};
+	*header = (struct msghdr){
+		.msg_name = &envelope->source,
+		.msg_namelen = sizeof(envelope->source),
+		.msg_iov = &envelope->content,
+		.msg_iovlen = 1,
+		.msg_control = envelope->control,
+		.msg_controllen = sizeof(envelope->control),
+	};
+}
+
+int envelope_device(struct msghdr *header)
+{
+	const struct cmsghdr *info = CMSG_FIRSTHDR(header);
+
+	if (!info)
+		return 0;
+	if (info->cmsg_level == SOL_IP)
+		return ((const struct in_pktinfo *)CMSG_DATA(info))->ipi_ifindex;
+	return (int)((const struct in6_pktinfo *)CMSG_DATA(info))->ipi6_ifindex;
+}
