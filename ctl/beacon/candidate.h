@@ -1,0 +1,58 @@
+/*
+ * A beacon as storage and selection see it. They take the time as an argument and know nothing of
+ * signatures or sockets, so the control service and the simulator run the same code.
+ */
+#pragma once
+
+#include "scion/addr.h"
+#include "util/clock.h"
+
+/* An inter-domain link, named by the end that the beacon left. */
+struct beacon_link {
+	isd_as ia;
+	uint16_t egress;
+};
+
+/* What tells two beacons over the same links apart. */
+struct edition {
+	nanos timestamp, expiry;
+	uint32_t content; /* differs if they say different things */
+};
+
+struct candidate {
+	void *owner; /* the beacon itself, opaque here */
+	struct edition edition;
+	uint64_t key;     /* candidate_key() */
+	uint16_t ingress; /* our end of the last link */
+	uint16_t peers;   /* peer entries in the whole beacon */
+	uint16_t rivals;  /* kept by the pool: others from this origin with this ingress */
+	bool suspended;   /* the last link is down */
+	uint8_t link_count;
+	struct beacon_link links[]; /* from the origin on; one for each AS entry */
+};
+
+/* Zeroed but for link_count, and freed with g_free(). */
+struct candidate *candidate_new(size_t link_count);
+struct candidate *candidate_copy(const struct candidate *c);
+/* A digest of the links, the same in every process. */
+uint64_t candidate_key(const struct candidate *c);
+
+static inline isd_as candidate_origin(const struct candidate *c)
+{
+	return c->links[0].ia;
+}
+
+static inline isd_as candidate_sender(const struct candidate *c)
+{
+	return c->links[c->link_count - 1].ia;
+}
+
+/* How many of the links of `c` are not among those of `other`. */
+unsigned candidate_links_outside(const struct candidate *c, const struct candidate *other);
+
+/*
+ * Whether `next` is worth having in place of `held`: it says something else, or it is younger by
+ * `refresh_interval`, or by a quarter of the lifetime if that is less.
+ */
+bool edition_supersedes(const struct edition *next, const struct edition *held,
+                        nanos refresh_interval);

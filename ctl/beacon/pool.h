@@ -1,0 +1,52 @@
+/*
+ * The candidates that one policy chooses from, on a shelf for each origin that holds at most
+ * candidate_set_size. A pool can say whether it wants a beacon before anyone pays to verify it.
+ */
+#pragma once
+
+#include "beacon/policy.h"
+
+struct pool_options {
+	const struct policy_config *policy; /* borrowed */
+	isd_as local;
+	nanos refresh_interval;
+	void (*release)(void *owner); /* optional: a candidate has left the pool */
+};
+
+struct shelf {
+	isd_as origin;
+	GPtrArray *candidates; /* shortest first, and never empty */
+};
+
+/* For reading only. */
+typedef struct pool {
+	struct pool_options options;
+	GHashTable *shelves; /* by a pointer to the origin */
+} pool;
+
+pool *pool_new(const struct pool_options *options);
+void pool_free(pool *p);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(pool, pool_free)
+
+/* From best to worst. */
+enum admission {
+	ADMITTED,
+	REDUNDANT, /* the copy held is as good */
+	OUTRANKED, /* the shelf is full of better ones */
+	FILTERED   /* see policy_objection() */
+};
+
+enum admission pool_judge(const pool *p, const struct candidate *c, nanos now);
+/* Keeps a copy if pool_judge() admits it, in place of an older edition or of the worst. */
+enum admission pool_add(pool *p, const struct candidate *c, nanos now);
+void pool_expire(pool *p, nanos now);
+/* Candidates that came by a link that is down are kept for its return, but are the first to go. */
+void pool_suspend(pool *p, uint16_t ingress, bool suspended);
+
+/* Borrowed until the pool changes; NULL if there is none. */
+const struct shelf *pool_shelf(const pool *p, isd_as origin);
+/* How many each origin may have for best_set_size to hold over all of them; at least one. */
+size_t pool_fair_share(const pool *p);
+
+/* For hash tables keyed by a pointer to an isd_as. */
+unsigned origin_hash(const void *origin);

@@ -1,0 +1,52 @@
+/*
+ * Chooses the beacons of one origin for one neighbour, and remembers what each link to it has
+ * carried, so that only news is sent. Registration is the case of no neighbour and egress 0.
+ */
+#pragma once
+
+#include "beacon/pool.h"
+
+struct selection_query {
+	const pool *pool;
+	const struct shelf *shelf;
+	isd_as neighbour;
+	size_t limit; /* best_set_size, or pool_fair_share() */
+	nanos now;
+};
+
+/* The best candidates, best first, whatever was sent before. They are borrowed from the pool. */
+GPtrArray *select_best(const struct selection_query *query);
+
+/* What the far end of one link is known to hold. */
+typedef struct outlet outlet;
+
+outlet *outlet_new(void);
+void outlet_free(outlet *out);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(outlet, outlet_free)
+/* The far end has lost everything, or all that we sent is outdated. */
+void outlet_forget(outlet *out);
+void outlet_expire(outlet *out, nanos now);
+
+/* Names a beacon that was sent, for longer than its candidate may last. */
+struct receipt {
+	isd_as origin;
+	uint64_t key;
+};
+
+struct pick {
+	const struct candidate *candidate;
+	size_t outlet; /* an index */
+};
+
+/*
+ * Appends to `picks` what should be sent now by the outlets, which all lead to the neighbour. Each
+ * pick counts as delivered unless outlet_retract() says otherwise.
+ */
+void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
+                GArray *picks);
+void outlet_retract(outlet *out, struct receipt receipt);
+
+static inline struct receipt receipt_for(const struct candidate *c)
+{
+	return (struct receipt){candidate_origin(c), c->key};
+}
