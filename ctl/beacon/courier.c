@@ -1,0 +1,324 @@
+#include "beacon/courier.h"
+
+#include "rpc/methods.h"
+
+#define WINDOW 32 /* parcels being signed or sent at once */
+#define GREETING_TIMEOUT (5 * SECOND)
+#define PARCEL_TIMEOUT (10 * SECOND)
+#define FIRST_RETRY                                                                  \
+	(250 * MILLISECOND) /* the draft's fast recovery; doubles up to the interval \
+	                     */
+
+struct parcel {
+	GList link;
+	courier *owner;
+	struct extension what; /* holds a reference to the beacon */
+	struct receipt receipt;
+	struct scribe_job *signing;
+	struct rpc_call *call;
+};
+
+struct courier {
+	const struct site *site;
+	const struct courier_handlers *handlers;
+	void *arg;
+	nanos interval, retry;
+	struct timer *timer; /* for the next greeting; not set while one is under way */
+
+	struct parcel greeting;
+	const segment *signed_greeting; /* a down segment is used again, to spare the core a
+	                                   verification */
+	nanos greeted_at;
+	unsigned failures;
+	bool idle; /* there was nothing to greet with */
+
+	bool found;
+	struct remote peer;
+	uint64_t connection;
+	outlet *outlet;
+	GQueue waiting, moving;
+	struct courier_record record;
+};
+
+const char *outcome_name(enum outcome outcome)
+{
+#define X(id, name) name,
+	return (const char *[]){OUTCOMES(X)}[outcome];
+#undef X
+}
+
+static struct rpc_call *transmit(const courier *self, const segment *seg, const struct remote *to,
+                                 nanos timeout, rpc_callback *done, void *arg)
+{
+	ProtobufCBinaryData raw = pb_bytes(seg->raw);
+	Pb__BeaconRequest beacon = PB__BEACON_REQUEST__INIT;
+	Pb__SegmentsRegistrationRequest registration = PB__SEGMENTS_REGISTRATION_REQUEST__INIT;
+	Pb__SegmentGroup group = PB__SEGMENT_GROUP__INIT;
+	Pb__SegmentList list = PB__SEGMENT_LIST__INIT;
+	struct rpc_target target = {.scion = to};
+
+	beacon.segment = raw;
+	if (segment_last(seg)->next_ia)
+		return rpc_call(self->site->node, target, &rpc_beacon, &beacon, timeout, done, arg);
+	list.segments = &raw;
+	list.n_segments = 1;
+	group.type = PB__SEGMENT_TYPE__SEGMENT_TYPE_DOWN;
+	group.list = &list;
+	registration.groups = (Pb__SegmentGroup *[]){&group};
+	registration.n_groups = 1;
+	return rpc_call(self->site->node, target, &rpc_registration, &registration, timeout, done,
+	                arg);
+}
+
+static enum outcome outcome_of(const struct rpc_result *result)
+{
+	return result->status == RPC_OK ? OUTCOME_DELIVERED
+	       : result->peer           ? OUTCOME_REFUSED
+	                                : OUTCOME_UNANSWERED;
+}
+
+static void parcel_abandon(struct parcel *parcel)
+{
+	g_clear_pointer(&parcel->signing, scribe_cancel);
+	g_clear_pointer(&parcel->call, rpc_cancel);
+	segment_clear(&parcel->what.beacon);
+}
+
+static void discard_all(GQueue *parcels)
+{
+	for (GList *link; (link = g_queue_pop_head_link(parcels));) {
+		parcel_abandon(link->data);
+		g_free(link->data);
+	}
+}
+
+static void lose_peer(courier *self)
+{
+	self->found = false;
+	discard_all(&self->waiting);
+	discard_all(&self->moving);
+	outlet_forget(self->outlet);
+}
+
+static scribe_callback parcel_signed;
+
+static void advance(courier *self)
+{
+	while (self->moving.length < WINDOW && self->waiting.length > 0) {
+		struct parcel *parcel = g_queue_pop_head_link(&self->waiting)->data;
+
+		g_queue_push_tail_link(&self->moving, &parcel->link);
+		parcel->signing =
+			scribe_extend(self->site->scribe, &parcel->what, parcel_signed, parcel);
+	}
+}
+
+static void parcel_finish(struct parcel *parcel, enum outcome outcome, bool try_again)
+{
+	courier *self = parcel->owner;
+
+	self->record.parcels[outcome]++;
+	if (outcome == OUTCOME_DELIVERED)
+		self->record.last_delivery = monotonic_time();
+	if (try_again)
+		outlet_retract(self->outlet, parcel->receipt);
+	g_queue_unlink(&self->moving, &parcel->link);
+	parcel_abandon(parcel);
+	g_free(parcel);
+	if (outcome == OUTCOME_UNANSWERED) {
+		lose_peer(self);
+		if (timer_is_set(self->timer))
+			timer_set(self->timer, FIRST_RETRY);
+	}
+	advance(self);
+}
+
+/* What the peer calls invalid is not offered again before it is refreshed. */
+static void parcel_answered(void *arg, const struct rpc_result *result)
+{
+	struct parcel *parcel = arg;
+
+	parcel->call = NULL;
+	parcel_finish(parcel, outcome_of(result),
+	              result->status != RPC_OK && result->status != RPC_INVALID_ARGUMENT);
+}
+
+static void parcel_signed(void *arg, const segment *extended, const char *why)
+{
+	struct parcel *parcel = arg;
+
+	parcel->signing = NULL;
+	if (extended)
+		parcel->call = transmit(parcel->owner, extended, &parcel->owner->peer,
+		                        PARCEL_TIMEOUT, parcel_answered, parcel);
+	else
+		parcel_finish(parcel, OUTCOME_UNSIGNED, true);
+}
+
+void courier_send(courier *self, const struct extension *what, struct receipt receipt)
+{
+	struct parcel *parcel = g_new(struct parcel, 1);
+
+	*parcel = (struct parcel){{.data = parcel}, self, *what, receipt};
+	segment_ref(what->beacon);
+	g_queue_push_tail_link(&self->waiting, &parcel->link);
+	advance(self);
+}
+
+static void greeting_finish(courier *self, enum outcome outcome, const char *why)
+{
+	nanos pause =
+		outcome == OUTCOME_DELIVERED ? self->interval : MIN(self->retry, self->interval);
+
+	self->record.greetings[outcome]++;
+	self->record.last_greeting = outcome;
+	error_set(&self->record.trouble, "%s", outcome == OUTCOME_DELIVERED ? "" : why);
+	if (outcome == OUTCOME_DELIVERED)
+		self->record.last_delivery = monotonic_time();
+	else
+		segment_clear(&self->signed_greeting);
+	self->failures += outcome == OUTCOME_UNANSWERED || outcome == OUTCOME_UNSIGNED;
+	self->retry = outcome == OUTCOME_DELIVERED ? FIRST_RETRY : 2 * pause;
+	timer_set(self->timer, self->greeted_at + pause - monotonic_time());
+}
+
+/* Of several instances, one that is being served keeps its turn until it has had everything. */
+static bool is_fresh(const courier *self, const struct rpc_result *result)
+{
+	if (!self->found ||
+	    (result->status == RPC_OK && self->record.last_greeting == OUTCOME_REFUSED))
+		return true;
+	return result->connection != self->connection && self->moving.length == 0;
+}
+
+static void greeting_answered(void *arg, const struct rpc_result *result)
+{
+	courier *self = arg;
+	bool fresh = result->peer && is_fresh(self, result);
+
+	self->greeting.call = NULL;
+	greeting_finish(self, outcome_of(result), result->error);
+	if (fresh || !result->peer)
+		lose_peer(self);
+	if (fresh) {
+		self->found = true;
+		self->peer = *result->peer;
+		self->connection = result->connection;
+	}
+	if (result->peer)
+		self->handlers->answered(self->arg, fresh);
+}
+
+static void send_greeting(courier *self)
+{
+	struct remote to;
+
+	self->handlers->address(self->arg, self->signed_greeting, &to);
+	self->greeting.call = transmit(self, self->signed_greeting, &to, GREETING_TIMEOUT,
+	                               greeting_answered, self);
+}
+
+static void greeting_signed(void *arg, const segment *extended, const char *why)
+{
+	courier *self = arg;
+
+	self->greeting.signing = NULL;
+	if (!extended) {
+		greeting_finish(self, OUTCOME_UNSIGNED, why);
+		return;
+	}
+	self->signed_greeting = segment_ref(extended);
+	send_greeting(self);
+}
+
+static void greet(void *arg)
+{
+	courier *self = arg;
+	struct extension what;
+
+	self->greeted_at = monotonic_time();
+	outlet_expire(self->outlet, wall_time());
+	self->idle = !self->handlers->greeting(self->arg, self->failures, &what);
+	if (self->idle) {
+		lose_peer(self);
+		timer_set(self->timer, self->interval);
+	} else if (self->signed_greeting && !what.egress &&
+	           what.beacon == self->greeting.what.beacon) {
+		send_greeting(self);
+	} else {
+		parcel_abandon(&self->greeting);
+		segment_clear(&self->signed_greeting);
+		self->greeting.what.beacon = what.beacon ? segment_ref(what.beacon) : NULL;
+		self->greeting.signing =
+			scribe_extend(self->site->scribe, &what, greeting_signed, self);
+	}
+}
+
+void courier_wake(courier *self)
+{
+	if (self->idle)
+		timer_set(self->timer, 0);
+}
+
+void courier_restart(courier *self, nanos interval)
+{
+	lose_peer(self);
+	parcel_abandon(&self->greeting);
+	segment_clear(&self->signed_greeting);
+	self->interval = interval;
+	self->retry = FIRST_RETRY;
+	timer_set(self->timer, 0);
+}
+
+outlet *courier_outlet(const courier *self)
+{
+	return self->found ? self->outlet : NULL;
+}
+
+const struct courier_record *courier_record(const courier *self)
+{
+	return &self->record;
+}
+
+bool courier_is_served(const courier *self)
+{
+	return self->record.last_delivery &&
+	       monotonic_time() - self->record.last_delivery < 2 * self->interval;
+}
+
+bool courier_is_failing(const courier *self)
+{
+	return !self->idle && !courier_is_served(self) &&
+	       self->record.last_greeting >= OUTCOME_REFUSED;
+}
+
+json_t *courier_row(const courier *self, json_t *row)
+{
+	const struct courier_record *record = &self->record;
+
+	json_object_set_new(row, "sent", json_integer(courier_count(record, OUTCOME_DELIVERED)));
+	json_object_set_new(row, "refused", json_integer(courier_count(record, OUTCOME_REFUSED)));
+	json_object_set_new(row, "unanswered",
+	                    json_integer(courier_count(record, OUTCOME_UNANSWERED)));
+	json_object_set_new(row, "trouble", json_text(record->trouble.text));
+	return row;
+}
+
+courier *courier_new(const struct site *site, nanos interval,
+                     const struct courier_handlers *handlers, void *arg)
+{
+	courier *self = g_new(courier, 1);
+
+	*self = (courier){site, handlers, arg, .timer = timer_new(site->loop, greet, self),
+	                  .outlet = outlet_new()};
+	courier_restart(self, interval);
+	return self;
+}
+
+void courier_free(courier *self)
+{
+	courier_restart(self, 0);
+	timer_free(self->timer);
+	outlet_free(self->outlet);
+	g_free(self);
+}

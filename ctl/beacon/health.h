@@ -1,0 +1,7 @@
+/* Beaconing as a whole: the status row, the draft's monitoring list, and what `doctor` can infer.
+ */
+#pragma once
+
+#include "beacon/site.h"
+
+void health_report(const struct site *site, struct report *report);

@@ -1,0 +1,288 @@
+#include "beacon/reception.h"
+
+#include "beacon/tally.h"
+#include "rpc/methods.h"
+
+#define VERIFYING_PER_LINK 2
+#define WAITING_BYTES (32 << 20) /* for all links together */
+#define MAX_WAIT (5 * SECOND)
+
+enum provenance {
+	FROM_NEIGHBOUR,
+	FROM_SIBLING,
+	FROM_DISK
+};
+
+struct arrival {
+	GList link;
+	struct reception *owner;
+	enum provenance from;
+	struct rpc_request *request; /* NULL from disk */
+	const segment *seg;
+	uint16_t ingress;
+	nanos time;
+	struct verification *verification;
+	struct error why;
+};
+
+struct lane {
+	GQueue waiting, verifying;
+	size_t waiting_bytes;
+};
+
+struct reception {
+	const struct site *site;
+	reception_callback *accepted;
+	void *arg;
+	GHashTable *lanes; /* by interface */
+	struct tally *tally;
+	bool restore_began;
+	size_t restoring;
+};
+
+static enum rpc_status status_for(enum fate fate)
+{
+	if (fate == FATE_OVERLOADED)
+		return RPC_RESOURCE_EXHAUSTED;
+	return fate == FATE_UNTRUSTED ? RPC_FAILED_PRECONDITION : RPC_INVALID_ARGUMENT;
+}
+
+static void conclude(struct arrival *arrival, enum fate fate)
+{
+	struct reception *self = arrival->owner;
+
+	if (arrival->from == FROM_NEIGHBOUR)
+		tally_count(self->tally, arrival->ingress, fate, arrival->why.text);
+	if (arrival->from == FROM_NEIGHBOUR && fate == FATE_ACCEPTED)
+		self->accepted(self->arg, arrival->seg);
+	if (arrival->from == FROM_DISK)
+		self->restoring--;
+	else if (fate_is_refusal(fate))
+		rpc_refuse(arrival->request, status_for(fate), "%s: %s", fate_name(fate),
+		           arrival->why.text);
+	else
+		rpc_reply(arrival->request, NULL);
+	segment_clear(&arrival->seg);
+	g_free(arrival);
+}
+
+/* FATE_ACCEPTED if only the signatures remain. Asked again after each wait, as things change. */
+static enum fate examine(struct arrival *arrival)
+{
+	static const enum fate fates[] = {[ADMITTED] = FATE_ACCEPTED,
+	                                  [REDUNDANT] = FATE_REDUNDANT,
+	                                  [OUTRANKED] = FATE_OUTRANKED,
+	                                  [FILTERED] = FATE_POLICY};
+	const struct site *site = arrival->owner->site;
+	enum fate fate = check_arrival(site->author.as, arrival->seg, arrival->ingress, wall_time(),
+	                               &arrival->why);
+	const char *objection = NULL;
+
+	if (fate == FATE_ACCEPTED)
+		fate = fates[stock_judge(site->stock, arrival->seg, arrival->ingress, &objection)];
+	if (objection)
+		error_set(&arrival->why, "no policy allows it (%s)", objection);
+	return fate;
+}
+
+static enum fate keep(struct arrival *arrival)
+{
+	const struct site *site = arrival->owner->site;
+	enum fate fate = check_hierarchy(site->author.as, site->trust, arrival->seg, wall_time(),
+	                                 &arrival->why);
+
+	if (fate == FATE_ACCEPTED && (fate = examine(arrival)) == FATE_ACCEPTED)
+		stock_add(site->stock, arrival->seg, arrival->ingress);
+	return fate;
+}
+
+static struct lane *lane_of(struct reception *self, uint16_t ingress)
+{
+	void *key = GUINT_TO_POINTER(ingress);
+
+	if (!g_hash_table_contains(self->lanes, key))
+		g_hash_table_insert(self->lanes, key, g_new0(struct lane, 1));
+	return g_hash_table_lookup(self->lanes, key);
+}
+
+static verify_callback verified;
+
+static enum fate overloaded(struct arrival *arrival)
+{
+	error_set(&arrival->why, "too many beacons from this link await verification");
+	return FATE_OVERLOADED;
+}
+
+static void advance(struct lane *lane)
+{
+	while (lane->verifying.length < VERIFYING_PER_LINK && lane->waiting.length > 0) {
+		struct arrival *arrival = g_queue_pop_head_link(&lane->waiting)->data;
+		struct rpc_target source = {.scion = arrival->request ? arrival->request->peer
+		                                                      : NULL};
+		enum fate fate = examine(arrival);
+
+		lane->waiting_bytes -= arrival->seg->raw.len;
+		if (fate == FATE_ACCEPTED && arrival->request &&
+		    monotonic_time() - arrival->time > MAX_WAIT)
+			fate = overloaded(arrival);
+		if (fate != FATE_ACCEPTED) {
+			conclude(arrival, fate);
+			continue;
+		}
+		g_queue_push_tail_link(&lane->verifying, &arrival->link);
+		arrival->verification = verify_segment(arrival->owner->site->verifier, arrival->seg,
+		                                       source, verified, arrival);
+	}
+}
+
+static void verified(void *arg, const segment *seg, enum verdict_on_segment verdict,
+                     const char *why)
+{
+	static const enum fate fates[] = {[SEGMENT_BAD_SIGNATURE] = FATE_BAD_SIGNATURE,
+	                                  [SEGMENT_UNTRUSTED] = FATE_UNTRUSTED,
+	                                  [SEGMENT_OVERLOADED] = FATE_OVERLOADED};
+	struct arrival *arrival = arg;
+	struct lane *lane = lane_of(arrival->owner, arrival->ingress);
+
+	g_queue_unlink(&lane->verifying, &arrival->link);
+	if (why)
+		error_set(&arrival->why, "%s", why);
+	conclude(arrival, verdict == SEGMENT_VALID ? keep(arrival) : fates[verdict]);
+	advance(lane);
+}
+
+static void admit(struct arrival *arrival)
+{
+	struct reception *self = arrival->owner;
+	enum fate fate = arrival->seg ? examine(arrival) : FATE_MALFORMED;
+	struct lane *lane = fate == FATE_ACCEPTED ? lane_of(self, arrival->ingress) : NULL;
+
+	if (lane && arrival->request &&
+	    lane->waiting_bytes > WAITING_BYTES / g_hash_table_size(self->lanes))
+		fate = overloaded(arrival);
+	if (fate != FATE_ACCEPTED) {
+		conclude(arrival, fate);
+		return;
+	}
+	lane->waiting_bytes += arrival->seg->raw.len;
+	g_queue_push_tail_link(&lane->waiting, &arrival->link);
+	advance(lane);
+}
+
+static struct arrival *arrival_new(struct reception *self, enum provenance from,
+                                   struct rpc_request *request, uint16_t ingress)
+{
+	struct arrival *arrival = g_new(struct arrival, 1);
+
+	*arrival =
+		(struct arrival){{.data = arrival},       self, from, request, .ingress = ingress,
+	                         .time = monotonic_time()};
+	return arrival;
+}
+
+/* The interface, if the request crossed one link and nothing else; or 0. */
+static uint16_t direct_link(const as_config *as, const struct rpc_request *request)
+{
+	struct path_fields path;
+
+	if (!path_decode(&request->peer->path, &path) || path.hop_count != 2 ||
+	    !config_interface(as, request->interface))
+		return 0;
+	return request->interface;
+}
+
+static void serve_beacon(void *arg, struct rpc_request *request)
+{
+	struct reception *self = arg;
+	const Pb__BeaconRequest *message = request->message;
+	struct arrival *arrival = arrival_new(self, FROM_NEIGHBOUR, request,
+	                                      direct_link(self->site->author.as, request));
+
+	if (!arrival->ingress) {
+		error_set(&arrival->why, "%s did not call over a single link",
+		          scion_addr_str(&request->peer->addr));
+		conclude(arrival, FATE_NOT_A_NEIGHBOUR);
+		return;
+	}
+	link_declare_up(self->site->links, arrival->ingress);
+	arrival->seg = segment_parse(bytes_of_pb(message->segment), FORM_BEACON, &arrival->why);
+	if (arrival->seg && segment_last(arrival->seg)->header.timestamp)
+		tally_clock(self->tally, arrival->ingress,
+		            segment_last(arrival->seg)->header.timestamp - wall_time());
+	admit(arrival);
+}
+
+void reception_take_shared(struct reception *self, struct rpc_request *request, struct bytes beacon,
+                           uint16_t ingress)
+{
+	struct arrival *arrival = arrival_new(self, FROM_SIBLING, request, ingress);
+
+	arrival->seg = segment_parse(beacon, FORM_BEACON, &arrival->why);
+	admit(arrival);
+}
+
+static void restore(void *arg, const segment *seg, uint16_t ingress)
+{
+	struct reception *self = arg;
+	struct arrival *arrival = arrival_new(self, FROM_DISK, NULL, ingress);
+
+	arrival->seg = segment_ref(seg);
+	self->restoring++;
+	admit(arrival);
+}
+
+void reception_restore(struct reception *self)
+{
+	self->restore_began = true;
+	store_load(self->site->store, STORE_BEACON, restore, self);
+}
+
+bool reception_is_restoring(const struct reception *self)
+{
+	return !self->restore_began || self->restoring > 0;
+}
+
+void reception_report(const struct reception *self, struct report *report)
+{
+	tally_report(self->tally, self->site->author.as, report);
+}
+
+static void turn_away(GQueue *arrivals)
+{
+	for (GList *link; (link = g_queue_pop_head_link(arrivals));) {
+		g_autofree struct arrival *arrival = link->data;
+
+		if (arrival->verification)
+			verify_cancel(arrival->verification);
+		if (arrival->request)
+			rpc_refuse(arrival->request, RPC_UNAVAILABLE, "shutting down");
+		segment_clear(&arrival->seg);
+	}
+}
+
+static void lane_free(void *arg)
+{
+	struct lane *lane = arg;
+
+	turn_away(&lane->verifying);
+	turn_away(&lane->waiting);
+	g_free(lane);
+}
+
+struct reception *reception_new(const struct site *site, reception_callback *accepted, void *arg)
+{
+	struct reception *self = g_new(struct reception, 1);
+
+	*self = (struct reception){site, accepted, arg,
+	                           g_hash_table_new_full(NULL, NULL, NULL, lane_free), tally_new()};
+	rpc_serve(site->node, &rpc_beacon, RPC_OVER_SCION, serve_beacon, self);
+	return self;
+}
+
+void reception_free(struct reception *self)
+{
+	rpc_serve(self->site->node, &rpc_beacon, RPC_OVER_SCION, NULL, NULL);
+	g_hash_table_unref(self->lanes);
+	tally_free(self->tally);
+	g_free(self);
+}

@@ -1,0 +1,17 @@
+/* What became of the beacons on each link, for `show beacons`, the metrics and `doctor`. */
+#pragma once
+
+#include "beacon/checks.h"
+#include "util/report.h"
+
+struct tally;
+
+struct tally *tally_new(void);
+void tally_free(struct tally *self);
+
+/* `interface` must be one of the AS's, or 0. `why` explains a refusal. */
+void tally_count(struct tally *self, uint16_t interface, enum fate fate, const char *why);
+/* How far the neighbour's clock was ahead of ours when it signed. */
+void tally_clock(struct tally *self, uint16_t interface, nanos offset);
+
+void tally_report(const struct tally *self, const as_config *as, struct report *report);
