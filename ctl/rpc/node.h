@@ -26,6 +26,7 @@
 	X(shed, "Requests and connections refused at a limit.")        \
 	X(calls, "Calls made.")                                        \
 	X(resent, "Calls sent again after their connection was lost.") \
+	X(resets, "Connections ended by a peer's stateless reset.")    \
 	X(retries, "QUIC Retry packets sent.")
 
 struct rpc {

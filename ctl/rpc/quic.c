@@ -129,6 +129,7 @@ static int on_stateless_reset(ngtcp2_conn *conn, const ngtcp2_pkt_stateless_rese
 {
 	struct quic *quic = arg;
 
+	quic->base.node->count.resets++;
 	error_set(&quic->error, "the peer has forgotten the connection");
 	return 0;
 }

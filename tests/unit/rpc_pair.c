@@ -131,9 +131,9 @@ static struct endpoint free_port(int type)
 	return endpoint_from_sockaddr(&address);
 }
 
-struct pair *pair_new(enum stack stack)
+static int set_up(void **state, enum stack stack)
 {
-	struct pair *pair = g_new(struct pair, 1);
+	struct pair *pair = *state = g_new(struct pair, 1);
 
 	*pair = (struct pair){stack, loop_new(), .remote.next_hop = loopback,
 	                      .random = g_rand_new_with_seed(1)};
@@ -145,11 +145,28 @@ struct pair *pair_new(enum stack stack)
 	pair->address = free_port(stack == STACK_TCP ? SOCK_STREAM : SOCK_DGRAM);
 	pair->remote.addr = scion_addr_of(SERVER_IA, &pair->address);
 	pair_start_server(pair);
-	return pair;
+	return 0;
 }
 
-void pair_free(struct pair *pair)
+int over_tcp(void **state)
 {
+	return set_up(state, STACK_TCP);
+}
+
+int over_http3(void **state)
+{
+	return set_up(state, STACK_HTTP3);
+}
+
+int over_tunnel(void **state)
+{
+	return set_up(state, STACK_TUNNEL);
+}
+
+int pair_tear_down(void **state)
+{
+	struct pair *pair = *state;
+
 	pair_stop_server(pair);
 	rpc_free(pair->client);
 	event_free(pair->relay_readable);
@@ -157,6 +174,7 @@ void pair_free(struct pair *pair)
 	g_rand_free(pair->random);
 	event_base_free(pair->loop);
 	g_free(pair);
+	return 0;
 }
 
 struct rpc_target pair_target(struct pair *pair)

@@ -47,8 +47,13 @@ struct outcome {
 	struct remote peer;
 };
 
-struct pair *pair_new(enum stack stack);
-void pair_free(struct pair *pair);
+/* A test whose state is a pair. */
+#define ON(test, stack) {#test " " #stack, test, stack, pair_tear_down}
+int over_tcp(void **state);
+int over_http3(void **state);
+int over_tunnel(void **state);
+int pair_tear_down(void **state);
+
 rpc *pair_new_client(struct pair *pair, isd_as ia);
 void pair_start_server(struct pair *pair);
 void pair_stop_server(struct pair *pair);

@@ -208,23 +208,6 @@ static void a_peer_cannot_pile_up_requests(void **state)
 	assert_replied(pair_call(pair, 1), 1);
 }
 
-#define SETUP(name, stack)                \
-	static int name(void **state)     \
-	{                                 \
-		*state = pair_new(stack); \
-		return 0;                 \
-	}
-SETUP(over_tcp, STACK_TCP)
-SETUP(over_http3, STACK_HTTP3)
-SETUP(over_tunnel, STACK_TUNNEL)
-
-static int tear_down(void **state)
-{
-	pair_free(*state);
-	return 0;
-}
-
-#define ON(test, stack) {#test " " #stack, test, stack, tear_down}
 #define ON_ALL(test) ON(test, over_tcp), ON(test, over_http3), ON(test, over_tunnel)
 
 int main(void)
@@ -243,5 +226,5 @@ int main(void)
 		ON_ALL(a_peer_cannot_pile_up_requests),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return cmocka_run_group_tests_name("rpc", tests, NULL, NULL);
 }

@@ -1,0 +1,244 @@
+/* What holds for calls over SCION only: loss, resolution, floods and lost peers. */
+#include "check.h"
+
+#include "rpc/port.h"
+#include "rpc/quic.h"
+#include "rpc_pair.h"
+#include <arpa/inet.h>
+#include <openssl/x509.h>
+
+#define EGRESS 7
+
+static struct quic *dialled(const struct pair *pair)
+{
+	return pair->client->dialled.tail->data;
+}
+
+static void calls_survive_loss(void **state)
+{
+	struct pair *pair = *state;
+
+	pair->loss_percent = 10;
+	for (int round = 0; round < 5; round++) {
+		assert_int_equal(pair_call(pair, 50000).len, 50000);
+		rpc_free(pair->client);
+		pair->client = pair_new_client(pair, CLIENT_IA);
+	}
+	assert_true(pair->lost > 10);
+}
+
+static void aim_at_neighbour(struct pair *pair, uint16_t egress, nanos timestamp)
+{
+	struct info_field info = {.flags = INFO_CONS_DIR, .timestamp = htonl(timestamp / SECOND)};
+	struct hop_field hop = {.exp_time = 63, .cons_egress = htons(egress)};
+	struct path *path = &pair->remote.path;
+
+	pair->remote.addr = (struct scion_addr){SERVER_IA, host_from_service(SERVICE_CONTROL)};
+	*path = (struct path){PATH_ONE_HOP, sizeof(info) + 2 * sizeof(hop)};
+	memcpy(path->bytes, &info, sizeof(info));
+	memcpy(path->bytes + sizeof(info), &hop, sizeof(hop));
+}
+
+static void a_neighbour_is_resolved_once_it_is_up(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome outcome;
+
+	pair_stop_server(pair);
+	aim_at_neighbour(pair, EGRESS, wall_time());
+	pair_start_call(pair, 1, PATIENT, &outcome);
+	RUN_UNTIL(pair, pair->relayed >= 3);
+	pair_start_server(pair);
+	RUN_UNTIL(pair, outcome.done);
+	assert_int_equal(outcome.status, RPC_OK);
+	assert_int_equal(outcome.peer.addr.port, pair->address.port);
+	assert_int_equal(outcome.peer.path.type, PATH_SCION);
+	assert_int_equal(pair->interface, SERVER_INTERFACE);
+}
+
+static void a_connection_is_kept_for_each_link_until_its_path_expires(void **state)
+{
+	struct pair *pair = *state;
+
+	aim_at_neighbour(pair, EGRESS, wall_time() - hop_lifetime(63) + 30 * SECOND);
+	uint64_t expiring = pair_call(pair, 1).connection;
+	aim_at_neighbour(pair, EGRESS, wall_time() - HOUR);
+	uint64_t fresh = pair_call(pair, 1).connection;
+	assert_int_not_equal(fresh, expiring);
+	aim_at_neighbour(pair, EGRESS, wall_time());
+	assert_int_equal(pair_call(pair, 1).connection, fresh);
+	aim_at_neighbour(pair, EGRESS + 1, wall_time());
+	assert_int_not_equal(pair_call(pair, 1).connection, fresh);
+	assert_int_equal(pair->client->dialled.length, 2);
+}
+
+static void a_time_out_says_what_was_awaited_and_leaves_nothing_behind(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome direct, by_service;
+
+	pair->loss_percent = 100;
+	pair_start_call(pair, 1, 300 * MILLISECOND, &direct);
+	aim_at_neighbour(pair, EGRESS, wall_time());
+	pair_start_call(pair, 1, 300 * MILLISECOND, &by_service);
+	RUN_UNTIL(pair, direct.done && by_service.done && !pair->client->dialled.head);
+	assert_non_null(strstr(direct.error.text, "no answer to the handshake"));
+	assert_non_null(strstr(by_service.error.text, "no answer to service resolution"));
+	assert_null(pair->client->port->resolvers[0]);
+}
+
+static void crash_server(struct pair *pair)
+{
+	for (GList *link = pair->server->accepted.head; link; link = link->next)
+		((struct quic *)link->data)->leaves_silently = true;
+	pair_stop_server(pair);
+	pair_start_server(pair);
+}
+
+static void a_silent_peer_is_dialled_again(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome outcome;
+
+	pair->holding = true;
+	pair_start_call(pair, 1, PATIENT, &outcome);
+	RUN_UNTIL(pair, pair->held.head && !dialled(pair)->unanswered_since);
+	crash_server(pair);
+	RUN_UNTIL(pair, outcome.done);
+	assert_int_equal(outcome.status, RPC_OK);
+	assert_true(pair->client->count.resent > 0);
+}
+
+static void a_crashed_peer_resets_the_connection_if_it_has_the_same_key(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome outcome;
+
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+	EVP_PKEY *key = pair->server->tls.key;
+	X509 *certificate = pair->server->tls.certificate;
+	rpc_set_identity(pair->client, key, certificate, NULL); /* keeps them through the crashes */
+	for (int crashes = 0; crashes < 2; crashes++) {
+		crash_server(pair);
+		rpc_set_identity(pair->server, key, certificate, certificate);
+		if (crashes == 0)
+			connection_close(&dialled(pair)->base, "made under another reset key");
+		pair_start_call(pair, 1, PATIENT, &outcome);
+		RUN_UNTIL(pair, outcome.done);
+		assert_int_equal(outcome.status, RPC_OK);
+	}
+	assert_int_equal(pair->client->count.resets, 1);
+}
+
+static void keys_can_be_updated(void **state)
+{
+	struct pair *pair = *state;
+	uint64_t connection = pair_call(pair, 1).connection;
+	nanos deadline = monotonic_time() + PATIENT;
+
+	for (int updates = 0; updates < 2;) {
+		assert_true(monotonic_time() < deadline);
+		updates +=
+			ngtcp2_conn_initiate_key_update(dialled(pair)->conn, monotonic_time()) == 0;
+		assert_int_equal(pair_call(pair, 1).connection, connection);
+	}
+}
+
+static void a_flood_of_handshakes_is_met_with_retry(void **state)
+{
+	struct pair *pair = *state;
+
+	pair->deaf_to_server = true;
+	for (unsigned i = 1; i <= MAX_UNPROVEN_HANDSHAKES + 5; i++) {
+		struct outcome never;
+
+		pair_start_call(pair, 1, PATIENT, &never);
+		RUN_UNTIL(pair, pair->server->count.accepted + pair->server->count.retries >= i);
+		dialled(pair)->leaves_silently = true;
+		rpc_free(pair->client);
+		pair->client = pair_new_client(pair, CLIENT_IA);
+	}
+	assert_in_range(pair->server->accepted.length, 1, MAX_UNPROVEN_HANDSHAKES);
+	assert_true(pair->server->count.retries > 0);
+	pair->deaf_to_server = false;
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+}
+
+static void abandoned_connections_make_room_before_busy_ones(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome slow;
+
+	pair->holding = true;
+	pair_start_call(pair, 1, 2 * PATIENT, &slow);
+	RUN_UNTIL(pair, pair->held.head);
+	pair->holding = false;
+	g_autoptr(rpc) patient = pair->client;
+	for (int i = 0; i < MAX_PEER_CONNECTIONS + 5; i++) {
+		pair->client = pair_new_client(pair, CLIENT_IA);
+		assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+		RUN_UNTIL(pair, pair->server->held_bytes < KIB &&
+		                        !dialled(pair)->base.streams.head &&
+		                        !((struct connection *)pair->server->accepted.tail->data)
+		                                 ->streams.head);
+		dialled(pair)->leaves_silently = true;
+		g_clear_pointer(&pair->client, rpc_free);
+	}
+	assert_int_equal(pair->server->accepted.length, MAX_PEER_CONNECTIONS);
+	pair_answer_held(pair);
+	RUN_UNTIL(pair, slow.done);
+	assert_int_equal(slow.connection, 1);
+}
+
+static void record_datagram(void *arg, const struct datagram *datagram)
+{
+	g_byte_array_append(arg, datagram->payload.data, datagram->payload.len);
+}
+
+static void an_unknown_version_is_told_ours_and_noise_is_ignored(void **state)
+{
+	static const struct socket_handlers handlers = {record_datagram};
+	struct pair *pair = *state;
+	g_autoptr(GByteArray) reply = g_byte_array_new();
+	struct socket_options options = {
+		CLIENT_IA, {pair->address.ip}, .handlers = &handlers, .arg = reply};
+	g_autoptr(scion_socket) sock = scion_socket_open(pair->loop, &options, NULL);
+	uint8_t packet[QUIC_DATAGRAM_LEN] = {0xc0, 0x1a, 0x2a, 0x3a, 0x4a, 1, 'd', 1, 's'};
+
+	scion_send_udp(sock, &pair->remote, (struct bytes){packet, sizeof(packet)}, NULL);
+	RUN_UNTIL(pair, reply->len > 0);
+	assert_memory_equal(reply->data + 1, "\0\0\0\0\1s\1d\0\0\0\1", 12);
+
+	for (unsigned i = 0; i < 600; i++) {
+		unsigned relayed = pair->relayed;
+
+		FOR_EACH(byte, packet, sizeof(packet))
+			*byte = g_rand_int(pair->random);
+		if (i % 2)
+			memcpy(packet, "\xc0\0\0\0\1\x08", 6);
+		scion_send_udp(sock, &pair->remote,
+		               (struct bytes){packet, i % 3 ? sizeof(packet) : i / 3}, NULL);
+		RUN_UNTIL(pair, pair->relayed > relayed);
+	}
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+	assert_int_equal(pair->server->accepted.length, 1);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		ON(calls_survive_loss, over_http3),
+		ON(calls_survive_loss, over_tunnel),
+		ON(a_neighbour_is_resolved_once_it_is_up, over_http3),
+		ON(a_connection_is_kept_for_each_link_until_its_path_expires, over_http3),
+		ON(a_time_out_says_what_was_awaited_and_leaves_nothing_behind, over_http3),
+		ON(a_silent_peer_is_dialled_again, over_http3),
+		ON(a_crashed_peer_resets_the_connection_if_it_has_the_same_key, over_http3),
+		ON(keys_can_be_updated, over_http3),
+		ON(a_flood_of_handshakes_is_met_with_retry, over_http3),
+		ON(abandoned_connections_make_room_before_busy_ones, over_http3),
+		ON(an_unknown_version_is_told_ours_and_noise_is_ignored, over_http3),
+	};
+
+	return cmocka_run_group_tests_name("quic", tests, NULL, NULL);
+}
