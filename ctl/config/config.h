@@ -72,8 +72,6 @@ char *config_print(const as_config *config);
 #define FORWARDING_KEY_FILE "keys/master0.key"
 
 bool config_read_keys(const as_config *config, struct forwarding_keys *keys, struct error *err);
-/* Writes a new random key file. It never overwrites one. */
-bool master_key_create(const char *path, struct error *err);
 
 /* Borrowed, or NULL. An entry's kind says which struct it is the first member of. */
 const struct entry *config_entry(const as_config *config, const char *name);

@@ -42,6 +42,11 @@ static inline size_t node_count(const node *parent)
 	return parent && parent->items ? parent->items->len : 0;
 }
 
+static inline size_t node_pair_count(const node *map)
+{
+	return map && map->kind == NODE_MAP ? map->items->len : 0;
+}
+
 /* Borrowed. node_get() is NULL if `map` is NULL, not a map, or lacks the key. */
 node *node_item(const node *parent, size_t index);
 node *node_key(const node *map, size_t index);

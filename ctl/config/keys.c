@@ -2,7 +2,6 @@
 #include "config/config.h"
 
 #include "util/file.h"
-#include <openssl/rand.h>
 
 #define MAX_KEY_FILE_SIZE 4096
 
@@ -40,16 +39,4 @@ bool config_read_keys(const as_config *config, struct forwarding_keys *keys, str
 	if (config->accepted_key && !read_key(config->accepted_key, &keys->keys[1], err))
 		return fail_within(err, "accepted_key");
 	return true;
-}
-
-bool master_key_create(const char *path, struct error *err)
-{
-	uint8_t master[KEY_LEN];
-
-	if (RAND_priv_bytes(master, sizeof(master)) != 1)
-		return fail(err, "%s: no random bytes for the key", path);
-
-	g_autofree char *text = g_base64_encode(master, sizeof(master));
-
-	return file_create(path, (struct bytes){(uint8_t *)text, strlen(text)}, 0600, err);
 }

@@ -63,7 +63,7 @@ node *node_key(const node *map, size_t index)
 
 static node **find_item(const node *map, const char *key)
 {
-	for (size_t i = 0; map && map->kind == NODE_MAP && i < node_count(map); i++)
+	for (size_t i = 0; i < node_pair_count(map); i++)
 		if (g_str_equal(node_key(map, i)->text, key))
 			return (node **)&map->items->pdata[i];
 	return NULL;
