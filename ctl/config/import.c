@@ -46,6 +46,8 @@ char *config_import(const char *directory, GString *notes, GString *mistakes)
 {
 	g_autofree char *absolute = g_canonicalize_filename(directory, NULL);
 	g_autoptr(node) as = node_new(NODE_MAP);
+	g_autoptr(GHashTable) programs =
+		g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 	size_t before = mistakes->len;
 
 	if (!g_utf8_validate(absolute, -1, NULL)) {
@@ -53,7 +55,7 @@ char *config_import(const char *directory, GString *notes, GString *mistakes)
 		                   "an AS file cannot hold a path that is not UTF-8");
 		return NULL;
 	}
-	import_directory(&(struct import){absolute, as, notes, mistakes});
+	import_directory(&(struct import){absolute, as, notes, mistakes, programs});
 	node_set(as, "directory", node_text(absolute));
 
 	g_autoptr(node) sorted = in_reading_order(as);

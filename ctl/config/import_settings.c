@@ -182,30 +182,43 @@ static void note_replaced(source *file)
 			source_note(file, "%s: %s", section->keys, section->why);
 }
 
+static bool skip_file(source *file, const char *why)
+{
+	g_hash_table_add(file->taken, file->root);
+	source_note(file, "skipped: %s", why);
+	return false;
+}
+
+static bool import_program(source *file, const char *name)
+{
+	node *as = file->import->as, *router = node_get(node_get(as, "routers"), name);
+
+	if (source_find(file->root, "dispatcher"))
+		return skip_file(
+			file, "Graft needs no dispatcher; an entry under \"hosts\" answers pings");
+	if (*name && !g_hash_table_add(file->import->programs, g_strdup(name)))
+		return skip_file(file, "an earlier file has the same general.id");
+	if (router)
+		import_router(file, router);
+	else if (node_get(node_get(as, "control"), name))
+		import_control(file);
+	else if (*name && (source_find(file->root, "sd") || g_str_has_prefix(name, "sd")))
+		import_daemon(file, name);
+	else
+		return skip_file(file,
+		                 "its general.id is no router or control service of topology.json");
+	return true;
+}
+
 void import_settings(source *file)
 {
-	node *as = file->import->as;
 	g_autofree char *name = import_name(source_text(file, file->root, "general.id") ?: "");
-	node *router = node_get(node_get(as, "routers"), name);
 
-	if (router) {
-		import_router(file, router);
-	} else if (node_get(node_get(as, "control"), name)) {
-		import_control(file);
-	} else if (*name && (source_find(file->root, "sd") || g_str_has_prefix(name, "sd"))) {
-		import_daemon(file, name);
-	} else {
-		g_hash_table_add(file->taken, file->root);
-		source_note(file, "%s",
-		            source_find(file->root, "dispatcher")
-		                    ? "Graft needs no dispatcher; an entry under \"hosts\" answers "
-		                      "pings"
-		                    : "skipped: its general.id is no router or control service of "
-		                      "topology.json");
+	if (!import_program(file, name))
 		return;
-	}
 	source_take(file, file->root, "general.config_dir");
-	source_set(file, as, "log_level", source_text(file, file->root, "log.console.level"));
+	source_set(file, file->import->as, "log_level",
+	           source_text(file, file->root, "log.console.level"));
 	import_exporter(file, name);
 	note_replaced(file);
 }

@@ -10,6 +10,7 @@ struct import {
 	const char *directory;
 	node *as; /* the AS file so far */
 	GString *notes, *mistakes;
+	GHashTable *programs; /* the general.id of each TOML file so far */
 };
 
 typedef struct source {
