@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <sys/pidfd.h>
 #include <sys/un.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define STARTING_AT_ONCE 16
@@ -158,6 +159,15 @@ static bool fail_with_log(const struct box *box, const char *what, struct error 
 	            *said ? ": " : "", last_line ? last_line + 1 : said);
 }
 
+static struct text ending_of(int process)
+{
+	siginfo_t ending = {0};
+
+	if (waitid(P_PIDFD, process, &ending, WEXITED) < 0 || ending.si_code == CLD_EXITED)
+		return text_of("failed to start");
+	return text_of("was ended by SIG%s as it started", sigabbrev_np(ending.si_status));
+}
+
 static bool await_ready(const struct start *start, struct error *err)
 {
 	struct pollfd watched[] = {{start->notify, POLLIN}, {start->process, POLLIN}};
@@ -167,7 +177,7 @@ static bool await_ready(const struct start *start, struct error *err)
 		ssize_t len = recv(start->notify, news, sizeof(news), MSG_DONTWAIT);
 
 		if (len < 0)
-			return fail_with_log(start->box, "ended as it started", err);
+			return fail_with_log(start->box, ending_of(start->process).chars, err);
 		if (g_strstr_len(news, len, "READY=1"))
 			return true;
 	}
