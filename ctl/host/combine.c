@@ -19,6 +19,7 @@ struct edge {
 	struct piece piece;
 	struct junction from, to;
 	unsigned links;
+	nanos expiry;
 };
 
 enum stage {
@@ -100,9 +101,10 @@ static void add_edge(struct combinator *c, struct piece piece)
 		.from = down ? top : bottom,
 		.to = down ? bottom : top,
 		.links = piece.last - piece.first + (down && piece.peer),
+		.expiry = piece_expiry(&piece),
 	};
 
-	if (piece_expiry(&piece) > c->input->now)
+	if (edge.expiry > c->input->now)
 		g_array_append_val(departures_from(c, edge.from)->edges[stages[piece.type]], edge);
 }
 
@@ -152,19 +154,6 @@ static void add_segments(struct combinator *c, const GPtrArray *segments, enum s
 		add_segment(c, segments->pdata[i], type);
 }
 
-static int compare_edges(const void *a, const void *b)
-{
-	return (int)((const struct edge *)a)->links - (int)((const struct edge *)b)->links;
-}
-
-static void sort_departures(void *junction, void *value, void *unused)
-{
-	struct departures *departures = value;
-
-	FOR_EACH(edges, departures->edges, STAGE_COUNT)
-		g_array_sort(*edges, compare_edges);
-}
-
 static int peer_number(const struct piece *piece)
 {
 	return piece->peer ? piece->peer - piece->seg->entries[piece->first].peers + 1 : 0;
@@ -177,6 +166,52 @@ static int compare_pieces(const struct piece *a, const struct piece *b)
 	if (order)
 		return order;
 	return a->first != b->first ? a->first - b->first : peer_number(a) - peer_number(b);
+}
+
+/* Zero if two edges from one junction cross the same links. */
+static int compare_links(const struct edge *a, const struct edge *b)
+{
+	int order = a->links != b->links ? (int)a->links - (int)b->links
+	                                 : memcmp(&a->to, &b->to, sizeof(a->to));
+
+	for (int i = 0; !order && a->piece.first + i < a->piece.last; i++) {
+		const struct as_entry *x = &a->piece.seg->entries[a->piece.first + i];
+		const struct as_entry *y = &b->piece.seg->entries[b->piece.first + i];
+
+		order = x->ia != y->ia ? (x->ia < y->ia ? -1 : 1) : x->hop.egress - y->hop.egress;
+	}
+	return order;
+}
+
+static int compare_edges(const void *left, const void *right)
+{
+	const struct edge *a = left, *b = right;
+	int order = compare_links(a, b);
+
+	if (!order && a->expiry != b->expiry)
+		return a->expiry > b->expiry ? -1 : 1;
+	return order ? order : compare_pieces(&a->piece, &b->piece);
+}
+
+/* Segments that differ only above a cut give equal edges, whose product would use up the work. */
+static void sort_and_thin(GArray *array)
+{
+	struct edge *edges = (void *)array->data;
+	size_t kept = 0;
+
+	g_array_sort(array, compare_edges);
+	FOR_EACH(edge, edges, array->len)
+		if (kept == 0 || compare_links(edge, &edges[kept - 1]) != 0)
+			edges[kept++] = *edge;
+	g_array_set_size(array, kept);
+}
+
+static void sort_departures(void *junction, void *value, void *unused)
+{
+	struct departures *departures = value;
+
+	FOR_EACH(edges, departures->edges, STAGE_COUNT)
+		sort_and_thin(*edges);
 }
 
 static int compare_paths(const full_path *a, const full_path *b)
