@@ -11,6 +11,7 @@ struct scion_socket {
 	int fd;
 	struct event *readable;
 	struct scion_addr addr;
+	uint32_t flow_salt;
 	const struct socket_handlers *handlers; /* NULL once closed */
 	void *arg;
 };
@@ -164,11 +165,16 @@ const struct scion_addr *scion_socket_addr(const scion_socket *sock)
 	return &sock->addr;
 }
 
+void scion_socket_change_flow(scion_socket *sock)
+{
+	sock->flow_salt = g_random_int_range(0, 1 << 19);
+}
+
 static bool send_packet(scion_socket *sock, const struct scion_addr *from, const struct remote *to,
                         uint8_t protocol, struct bytes payload, struct error *err)
 {
 	struct scion_packet packet = {
-		.flow_id = 1 + (from->port << 3 ^ to->addr.port),
+		.flow_id = 1 + (from->port << 3 ^ to->addr.port ^ sock->flow_salt),
 		.dst = to->addr,
 		.src = *from,
 		.path = to->path,

@@ -43,6 +43,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(scion_socket, scion_socket_close)
 
 const struct scion_addr *scion_socket_addr(const scion_socket *sock);
 
+/* Gives later packets another flow ID, and with it perhaps another instance of a service. */
+void scion_socket_change_flow(scion_socket *sock);
+
 /* These never block: a packet that finds the buffer full is lost, as on any link. */
 bool scion_send_udp(scion_socket *sock, const struct remote *to, struct bytes payload,
                     struct error *err);

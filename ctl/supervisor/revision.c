@@ -2,12 +2,10 @@
 
 #include "control/control.h"
 #include "host/host.h"
-
+#include "router/router.h"
 #include "supervisor/exporter.h"
 #include <ifaddrs.h>
 #include <net/if.h>
-
-extern const struct role router_role;
 
 static const struct {
 	const char *name;
