@@ -148,7 +148,7 @@ void call_report(void *queued)
 
 void call_interrupted(struct rpc_call *call, const struct connection *conn, const char *reason)
 {
-	/* A reference that is set to serve only gRPC agrees to HTTP/3 all the same, and hangs up.
+	/* A reference that is set to serve only gRPC agrees to HTTP/3, then stays silent.
 	 */
 	bool fall_back = conn->http == &http3 && !conn->heard_at && !call->wants_tunnel;
 

@@ -194,7 +194,7 @@ static bool offer_as_reset(struct port *port, const struct datagram *datagram)
 		if (conn->remote && conn->http &&
 		    scion_addr_equal(&conn->remote->addr, &datagram->from.addr) &&
 		    route_returns(conn->remote, datagram) &&
-		    !quic_receive((struct quic *)conn, datagram->payload))
+		    !quic_offer((struct quic *)conn, datagram->payload))
 			return true;
 	}
 	return false;
@@ -232,7 +232,6 @@ static void receive_quic(struct port *port, const struct datagram *datagram)
 
 	struct quic *quic = find_connection(port, id);
 	if (quic && scion_addr_equal(&quic->remote.addr, &datagram->from.addr)) {
-		quic->unanswered_since = 0;
 		quic_receive(quic, datagram->payload);
 	} else if (!quic && is_long && serving && ids.version != 0) {
 		receive_initial(port, datagram);

@@ -241,12 +241,13 @@ static nanos patience_ends(struct quic *quic)
 	       MAX(MIN_PATIENCE, PATIENCE_IN_PROBES * (nanos)ngtcp2_conn_get_pto(quic->conn));
 }
 
+/* We await acknowledgements, and at first the HTTP settings that show the protocol to be served. */
 static void await_answer(struct quic *quic, nanos now)
 {
 	ngtcp2_conn_info info;
 
 	ngtcp2_conn_get_conn_info(quic->conn, &info);
-	if (info.bytes_in_flight == 0)
+	if (info.bytes_in_flight == 0 && quic->base.heard_at)
 		quic->unanswered_since = 0;
 	else if (!quic->unanswered_since)
 		quic->unanswered_since = now;
@@ -306,9 +307,16 @@ static int read_packet(struct quic *quic, struct bytes packet)
 	return error;
 }
 
-bool quic_receive(struct quic *quic, struct bytes packet)
+bool quic_offer(struct quic *quic, struct bytes packet)
 {
 	return carry_on(quic, read_packet(quic, packet));
+}
+
+void quic_receive(struct quic *quic, struct bytes packet)
+{
+	if (quic->base.heard_at)
+		quic->unanswered_since = 0;
+	quic_offer(quic, packet);
 }
 
 /* There is no closing period: what the peer still sends draws a stateless reset. */

@@ -60,5 +60,7 @@ struct connection *quic_dial(struct port *port, const struct remote *to, enum al
  */
 bool quic_accept(struct port *port, const struct datagram *datagram, const ngtcp2_pkt_hd *initial,
                  const ngtcp2_cid *before_retry);
-/* May close the connection, and then returns false. */
-bool quic_receive(struct quic *quic, struct bytes packet);
+/* A packet that bears one of its IDs. May close the connection. */
+void quic_receive(struct quic *quic, struct bytes packet);
+/* Any packet. False if it closed the connection. */
+bool quic_offer(struct quic *quic, struct bytes packet);

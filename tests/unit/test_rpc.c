@@ -1,7 +1,7 @@
 /* What holds for calls on all three stacks. */
 #include "check.h"
 
-#include "rpc/node.h"
+#include "rpc/http3.h"
 #include "rpc_pair.h"
 
 static void assert_replied(struct outcome outcome, size_t len)
@@ -30,6 +30,8 @@ static void replies_of_any_size_share_one_connection(void **state)
 	FOR_EACH(size, sizes, G_N_ELEMENTS(sizes))
 		assert_replied(pair_call(pair, *size), *size);
 	assert_int_equal(pair->server->count.accepted, 1);
+	assert_int_equal(((struct connection *)pair->client->dialled.head->data)->http == &http3,
+	                 pair->stack == STACK_HTTP3);
 	assert_in_range(pair->longest, 0, 1200);
 	RUN_UNTIL(pair, pair->server->held_bytes == 0);
 }
