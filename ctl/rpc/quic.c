@@ -6,10 +6,9 @@
  */
 #include "rpc/quic.h"
 
-#include "rpc/http3.h"
 #include "rpc/port.h"
 #include "rpc/protection.h"
-#include "rpc/tunnel.h"
+#include "rpc/quic_events.h"
 #include "util/log.h"
 #include <netinet/in.h>
 
@@ -30,143 +29,6 @@ static const struct sockaddr_in nowhere = {.sin_family = AF_INET};
 static const ngtcp2_path only_path = {
 	.local = {(ngtcp2_sockaddr *)&nowhere, sizeof(nowhere)},
 	.remote = {(ngtcp2_sockaddr *)&nowhere, sizeof(nowhere)},
-};
-
-static int outcome(bool success)
-{
-	return success ? 0 : NGTCP2_ERR_CALLBACK_FAILURE;
-}
-
-static bool prove(struct quic *quic)
-{
-	quic->port->unproven -= quic->unproven;
-	quic->unproven = false;
-	if (quic->base.peer ||
-	    connection_admit(&quic->base, (struct peer_id){.ia = quic->remote.addr.ia},
-	                     &quic->error))
-		return true;
-	quic->goodbye = (ngtcp2_ccerr){.error_code = NGTCP2_CONNECTION_REFUSED};
-	return false;
-}
-
-static int on_client_start(ngtcp2_conn *conn, void *arg)
-{
-	struct quic *quic = arg;
-
-	return outcome(protection_start(conn, ngtcp2_conn_get_dcid(conn)) &&
-	               tls_advance(quic->tls, &quic->error));
-}
-
-static int on_crypto_data(ngtcp2_conn *conn, ngtcp2_encryption_level level, uint64_t offset,
-                          const uint8_t *data, size_t len, void *arg)
-{
-	struct quic *quic = arg;
-
-	if (level == NGTCP2_ENCRYPTION_LEVEL_1RTT) /* session tickets, which we do not use */
-		return 0;
-	return quic->tls && tls_receive(quic->tls, level, (struct bytes){data, len}, &quic->error)
-	               ? 0
-	               : NGTCP2_ERR_CRYPTO;
-}
-
-static int on_handshake_completed(ngtcp2_conn *conn, void *arg)
-{
-	struct quic *quic = arg;
-
-	if (quic->base.accepted && !prove(quic))
-		return outcome(false);
-	quic->protocol = tls_alpn(quic->tls) == ALPN_HTTP3 ? &http3_protocol : &tunnel_protocol;
-	return outcome(quic->protocol->start(quic));
-}
-
-/* What is received is consumed at once, so the windows bound only what arrives out of order. */
-static int on_stream_data(ngtcp2_conn *conn, uint32_t flags, int64_t stream, uint64_t offset,
-                          const uint8_t *data, size_t len, void *arg, void *stream_arg)
-{
-	struct quic *quic = arg;
-
-	ngtcp2_conn_extend_max_offset(conn, len);
-	return outcome(quic->protocol &&
-	               ngtcp2_conn_extend_max_stream_offset(conn, stream, len) == 0 &&
-	               quic->protocol->received(quic, stream, (struct bytes){data, len},
-	                                        flags & NGTCP2_STREAM_DATA_FLAG_FIN));
-}
-
-static int on_acknowledged(ngtcp2_conn *conn, int64_t stream, uint64_t offset, uint64_t len,
-                           void *arg, void *stream_arg)
-{
-	struct quic *quic = arg;
-
-	return outcome(quic->protocol && quic->protocol->acknowledged(quic, stream, len));
-}
-
-static int on_window(ngtcp2_conn *conn, int64_t stream, uint64_t limit, void *arg, void *stream_arg)
-{
-	struct quic *quic = arg;
-
-	return outcome(quic->protocol && quic->protocol->unblocked(quic, stream));
-}
-
-static int on_stream_reset(ngtcp2_conn *conn, int64_t stream, uint64_t size, uint64_t code,
-                           void *arg, void *stream_arg)
-{
-	struct quic *quic = arg;
-
-	return outcome(quic->protocol && quic->protocol->reset(quic, stream));
-}
-
-static int on_stream_close(ngtcp2_conn *conn, uint32_t flags, int64_t stream, uint64_t code,
-                           void *arg, void *stream_arg)
-{
-	struct quic *quic = arg;
-
-	if (quic->base.accepted && ngtcp2_is_bidi_stream(stream))
-		ngtcp2_conn_extend_max_streams_bidi(conn, 1);
-	return outcome(quic->protocol && quic->protocol->closed(quic, stream));
-}
-
-static int on_stateless_reset(ngtcp2_conn *conn, const ngtcp2_pkt_stateless_reset *reset, void *arg)
-{
-	struct quic *quic = arg;
-
-	quic->base.node->count.resets++;
-	error_set(&quic->error, "the peer has forgotten the connection");
-	return 0;
-}
-
-static void on_random(uint8_t *out, size_t len, const ngtcp2_rand_ctx *context)
-{
-	random_fill(out, len);
-}
-
-static int on_path_challenge(ngtcp2_conn *conn, uint8_t *out, void *arg)
-{
-	random_fill(out, NGTCP2_PATH_CHALLENGE_DATALEN);
-	return 0;
-}
-
-static int on_new_id(ngtcp2_conn *conn, ngtcp2_cid *id, uint8_t *reset_token, size_t len, void *arg)
-{
-	struct quic *quic = arg;
-
-	*id = port_new_id(&quic->stem);
-	port_reset_token(quic->port, id, reset_token);
-	return 0;
-}
-
-static const ngtcp2_callbacks connection_callbacks = {
-	.client_initial = on_client_start,
-	.recv_crypto_data = on_crypto_data,
-	.handshake_completed = on_handshake_completed,
-	.recv_stream_data = on_stream_data,
-	.acked_stream_data_offset = on_acknowledged,
-	.extend_max_stream_data = on_window,
-	.stream_reset = on_stream_reset,
-	.stream_close = on_stream_close,
-	.recv_stateless_reset = on_stateless_reset,
-	.rand = on_random,
-	.get_path_challenge_data = on_path_challenge,
-	.get_new_connection_id = on_new_id,
 };
 
 static const char *describe(int error)
@@ -373,10 +235,9 @@ struct setup {
 
 static struct setup setup_for(const struct quic *quic)
 {
-	struct setup setup = {.callbacks = connection_callbacks, .id = port_new_id(&quic->stem)};
+	struct setup setup = {.callbacks = quic_callbacks(), .id = port_new_id(&quic->stem)};
 	size_t window = quic->base.accepted ? SERVER_WINDOW : CLIENT_WINDOW;
 
-	protection_callbacks(&setup.callbacks);
 	ngtcp2_settings_default(&setup.settings);
 	setup.settings.initial_ts = monotonic_time();
 	setup.settings.initial_rtt = INITIAL_RTT;
@@ -460,7 +321,7 @@ bool quic_accept(struct port *port, const struct datagram *datagram, const ngtcp
 	g_hash_table_insert(port->connections, &quic->first_id, quic);
 	quic->unproven = true;
 	port->unproven++;
-	if ((before_retry && !prove(quic)) || !start_server(quic, initial, before_retry)) {
+	if ((before_retry && !quic_prove(quic)) || !start_server(quic, initial, before_retry)) {
 		log_warning("refused a connection from %s: %s", scion_addr_str(&quic->remote.addr),
 		            quic->error.text);
 		connection_close(&quic->base, quic->error.text);
