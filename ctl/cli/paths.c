@@ -185,7 +185,7 @@ static json_t *interface_row(const full_path *path, const path_metadata *metadat
 	                              path->interfaces[index].id),
 	                 "latency", latency_cell("", leg.latency), "bandwidth",
 	                 bandwidth_cell("", leg.bandwidth), "medium",
-	                 leg.medium ? medium_word(leg.medium) : NULL, "internal_hops",
+	                 leg.medium ? medium_name(leg.medium) : NULL, "internal_hops",
 	                 leg.internal_hops ? json_integer(leg.internal_hops) : json_null(), "place",
 	                 place_cell(&metadata->places[index]), "note",
 	                 *note ? json_text(note) : json_null());

@@ -195,7 +195,7 @@ static json_t *static_info_json(const path_metadata *metadata)
 			append(lists, "internal_hops", json_integer(leg->internal_hops));
 		else
 			append(lists, "link_type",
-			       leg->medium ? json_string(medium_word(leg->medium)) : NULL);
+			       leg->medium ? json_string(medium_name(leg->medium)) : NULL);
 	}
 	FOR_EACH(place, metadata->places, metadata->place_count)
 		append(lists, "geo",
@@ -215,9 +215,4 @@ json_t *path_metadata_json(const path_metadata *metadata)
 	if (metadata->static_infos->len > 0)
 		json_object_update_new(object, static_info_json(metadata));
 	return object;
-}
-
-const char *medium_word(enum medium medium)
-{
-	return (const char *const[]){"unspecified", "direct", "multihop", "open_net"}[medium];
 }

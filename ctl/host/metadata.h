@@ -43,4 +43,3 @@ struct path_totals path_metadata_totals(const path_metadata *metadata);
 
 /* "latency" and "discovery" as the stock tools have them, and whatever else is announced. */
 json_t *path_metadata_json(const path_metadata *metadata);
-const char *medium_word(enum medium medium);
