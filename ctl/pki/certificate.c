@@ -3,7 +3,6 @@
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 
-#define PEM_LABEL "CERTIFICATE"
 #define SCION_PURPOSE "1.3.6.1.4.1.55324.1.3."
 #define SERIAL_BITS 159 /* the most that fits the 20 bytes of RFC 5280 */
 #define NOT_A_CA (-1)
@@ -199,7 +198,7 @@ certificate *certificate_decode(struct bytes der, struct error *err)
 
 GBytes *certificate_encode(const certificate *cert)
 {
-	return pem_encode(bytes_of(cert->der), PEM_LABEL);
+	return pem_encode(bytes_of(cert->der), CERTIFICATE_LABEL);
 }
 
 certificate *certificate_ref(certificate *cert)
@@ -254,7 +253,7 @@ static bool decode_series(struct bytes der, GPtrArray *certs, struct error *err)
 
 GPtrArray *certificates_decode(struct bytes content, struct error *err)
 {
-	g_autoptr(GPtrArray) blocks = pem_decode(content, PEM_LABEL, err);
+	g_autoptr(GPtrArray) blocks = pem_decode(content, CERTIFICATE_LABEL, err);
 	g_autoptr(GPtrArray) certs = certificates_new();
 
 	for (unsigned i = 0; blocks && i < blocks->len; i++)

@@ -4,6 +4,8 @@
 #include "pki/key.h"
 #include "scion/addr.h"
 
+#define CERTIFICATE_LABEL "CERTIFICATE"
+
 enum certificate_kind {
 	CERTIFICATE_SENSITIVE,
 	CERTIFICATE_REGULAR,

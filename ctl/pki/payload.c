@@ -100,6 +100,15 @@ void trc_payload_clear(trc_payload *payload)
 	g_free(payload->description);
 }
 
+json_t *ases_json(const GArray *ases)
+{
+	json_t *list = json_array();
+
+	FOR_EACH(ia, (const isd_as *)ases->data, ases->len)
+		json_array_append_new(list, json_string(ia_str(*ia)));
+	return list;
+}
+
 bool ases_contain(const GArray *ases, isd_as ia)
 {
 	FOR_EACH(member, (const isd_as *)ases->data, ases->len)

@@ -39,23 +39,11 @@ X509_REQ *request_decode(struct bytes content, isd_as *ia, struct error *err)
 	return valid ? g_steal_pointer(&request) : NULL;
 }
 
-chain *request_grant(X509_REQ *request, struct credential ca, nanos lifetime, nanos now,
+chain *request_grant(X509_REQ *request, struct credential ca, struct span validity,
                      struct error *err)
 {
-	struct span limit = ca.cert->validity;
-	struct certificate_template template = {
-		.kind = CERTIFICATE_AS,
-		.subject = X509_REQ_get_subject_name(request),
-		.key = X509_REQ_get0_pubkey(request),
-		.validity = {MAX(now - BACKDATE, limit.from),
-	                     now + MIN(lifetime, limit.until - now)},
-	};
-
-	if (!span_contains(limit, now)) {
-		error_set(err, "the %s is valid only from %s until %s", certificate_str(ca.cert),
-		          time_str(limit.from), time_str(limit.until));
-		return NULL;
-	}
+	struct certificate_template template = {CERTIFICATE_AS, X509_REQ_get_subject_name(request),
+	                                        X509_REQ_get0_pubkey(request), validity};
 	g_autoptr(certificate) as = certificate_issue(&template, &ca, err);
 
 	return as ? chain_new(as, ca.cert, err) : NULL;

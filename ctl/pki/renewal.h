@@ -15,8 +15,7 @@
 GBytes *request_create(const X509_NAME *subject, EVP_PKEY *key);
 /* From DER or PEM. Checks its signature, its key and that it names an ISD-AS, which it sets. */
 X509_REQ *request_decode(struct bytes content, isd_as *ia, struct error *err);
-/* The validity is cut to the CA's. */
-chain *request_grant(X509_REQ *request, struct credential ca, nanos lifetime, nanos now,
+chain *request_grant(X509_REQ *request, struct credential ca, struct span validity,
                      struct error *err);
 
 /* Asks for `key` to be certified under the signer's name. */

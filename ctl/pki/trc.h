@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pki/envelope.h"
+#include "util/json.h"
 
 #define TRC_LABEL "TRC"
 #define TRC_PAYLOAD_LABEL "TRC PAYLOAD"
@@ -56,7 +57,8 @@ static inline bool trc_is_base(const trc_payload *payload)
 
 /* As PEM. */
 GBytes *trc_encode(const trc *config);
-/* Of isd_as. */
+/* For arrays of isd_as. */
+json_t *ases_json(const GArray *ases);
 bool ases_contain(const GArray *ases, isd_as ia);
 /* Whether one of its roots issued this CA certificate. No clock is consulted. */
 bool trc_anchors(const trc *config, const certificate *ca);

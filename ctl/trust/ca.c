@@ -87,8 +87,11 @@ static bool grant(struct application *application, nanos now)
 		            service->no_signer.text);
 	if (!ca_choose(service, now, &ca, &until, &application->err))
 		return false;
-	g_autoptr(chain) issued = request_grant(
-		application->request, ca, service->config->ca.validity, now, &application->err);
+	struct span limit = ca.cert->validity;
+	struct span validity = {MAX(now - BACKDATE, limit.from),
+	                        now + MIN(service->config->ca.validity, limit.until - now)};
+	g_autoptr(chain) issued =
+		request_grant(application->request, ca, validity, &application->err);
 
 	if (!issued)
 		return false;

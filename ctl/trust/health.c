@@ -207,16 +207,14 @@ static void report_trcs(const trust_service *service, nanos now, struct report *
 
 	FOR_EACH(config, (const trc **)trcs->pdata, trcs->len) {
 		const trc_payload *payload = &(*config)->payload;
-		json_t *cores = json_array();
 
-		FOR_EACH(ia, (isd_as *)payload->core_ases->data, payload->core_ases->len)
-			json_array_append_new(cores, json_string(ia_str(*ia)));
 		report_row(report, "trcs",
 		           json_pack("{ss ss ss so so so}", "source", report->source, "trc",
 		                     trc_id_str(payload->id), "state",
 		                     trc_state(service->store, *config, now), "not_before",
 		                     json_time(payload->validity.from), "not_after",
-		                     json_time(payload->validity.until), "core_ases", cores));
+		                     json_time(payload->validity.until), "core_ases",
+		                     ases_json(payload->core_ases)));
 	}
 }
 
