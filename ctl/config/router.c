@@ -11,6 +11,7 @@
 
 /* BFD and the static info extension both carry microseconds in 32 bits. */
 #define MAX_MICROSECONDS HOUR
+#define MAX_CROSSINGS 1000
 
 static const struct key bfd_keys[] = {
 	{"enabled", BFD(enabled), &type_bool, "true"},
@@ -47,7 +48,7 @@ static const struct key info_keys[] = {
 	{"longitude", INFO(longitude), &type_real, .max = 180},
 	{"place", INFO(place), &type_text, .max = 500},
 	{"crossings", LIST(struct static_info_config, crossings, crossing_count),
-         .section = &crossing_section, .label = &crossing_id},
+         .section = &crossing_section, .label = &crossing_id, .max_count = MAX_CROSSINGS},
 	{0},
 };
 static const struct section info_section = {info_keys};
@@ -135,13 +136,29 @@ static void check_underlay(struct reader *reader, struct interface_config *inter
 		blame(reader, interface->remote, "the same as \"local\"");
 }
 
+/* A figure that is given for one direction holds for both. */
+static void mirror(struct crossing_config *crossing, uint16_t from,
+                   const struct interface_config *to)
+{
+	FOR_EACH(back, to->info.crossings, to->info.crossing_count)
+		if (back->interface == from) {
+			crossing->latency = crossing->latency ?: back->latency;
+			crossing->bandwidth = crossing->bandwidth ?: back->bandwidth;
+			crossing->hops = crossing->hops ?: back->hops;
+		}
+}
+
 static void check_crossings(struct reader *reader, const as_config *as,
                             const struct interface_config *interface)
 {
-	FOR_EACH(crossing, interface->info.crossings, interface->info.crossing_count)
-		if (crossing->interface == interface->id ||
-		    !config_interface(as, crossing->interface))
+	FOR_EACH(crossing, interface->info.crossings, interface->info.crossing_count) {
+		const struct interface_config *other = config_interface(as, crossing->interface);
+
+		if (other && other != interface)
+			mirror(crossing, interface->id, other);
+		else
 			blame(reader, crossing->interface, "not another interface of this AS");
+	}
 }
 
 static int compare_ids(const void *a, const void *b)
