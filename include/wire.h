@@ -3,7 +3,13 @@
 
 #include <linux/types.h>
 
-#define WIRE __attribute__((packed))
+/* For BPF the compiler would load unaligned fields byte by byte, which its CPUs have no need of. */
+#ifdef __bpf__
+#define WIRE_ALIGNMENT(bytes) __attribute__((aligned(bytes)))
+#else
+#define WIRE_ALIGNMENT(bytes) __attribute__((aligned(1)))
+#endif
+#define WIRE __attribute__((packed)) WIRE_ALIGNMENT(4)
 
 enum protocol {
 	PROTOCOL_TCP = 6,

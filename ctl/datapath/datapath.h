@@ -8,17 +8,9 @@
 #pragma once
 
 #include "datapath/links.h"
-#include "reason.h"
+#include "maps.h"
 
 typedef struct datapath datapath;
-
-/* Where frames to an address leave, which is also where frames from it must arrive. */
-struct next_hop {
-	int ifindex;   /* the device that XDP runs on: for a VLAN, its parent */
-	uint16_t vlan; /* 0 for untagged */
-	uint16_t mtu;  /* of the IP packet. 0 if XDP cannot send there, and is to punt instead */
-	uint8_t source[6], destination[6];
-};
 
 struct traffic {
 	uint64_t packets, bytes; /* SCION bytes */
@@ -80,6 +72,9 @@ GArray *datapath_devices(const datapath *dp);
 
 /* Since the link was first seen, across reloads and restarts. */
 void datapath_count(const datapath *dp, size_t link, struct link_counters *counters);
+
+/* The program in force, as a plain XDP program for BPF_PROG_TEST_RUN. Borrowed; -1 if none. */
+int datapath_program(const datapath *dp, struct error *why);
 
 /* Removes every program of this AS from this namespace, and adds each device's name to `names`. */
 bool datapath_detach_all(isd_as ia, GPtrArray *names, struct error *err);

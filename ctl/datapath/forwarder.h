@@ -20,12 +20,7 @@ struct verdict {
 	uint8_t protocol;
 	size_t payload_offset;
 
-	/* For forwarder_too_big(). */
-	struct {
-		uint16_t meta_offset, info_offset;
-		uint32_t meta;
-		uint16_t accumulator;
-	} before_egress;
+	struct patch before_egress[2]; /* for forwarder_too_big() */
 };
 
 typedef struct forwarder forwarder;

@@ -1,0 +1,164 @@
+/* Ethernet, IP and UDP on the way out. Every field of the three headers is written anew. */
+#pragma once
+
+#include "underlay.h"
+
+#define HOP_LIMIT 64
+#define IPV4_DONT_FRAGMENT 0x4000
+#define MAX_SUMMED_LEN (20 * CHECKSUM_CHUNK)
+
+struct departure {
+	const struct xdp_link *from, *to;
+	const struct transit *transit;
+	const struct next_hop *hop;
+	__u64 sum; /* see sum_datagram() */
+};
+
+/* Sums `len` bytes of the frame, in however many buffers they lie. Negative on failure. */
+__noinline __s64 sum_frame(struct xdp_md *ctx, __u32 offset, __u32 len)
+{
+	struct cpu_state *cpu = this_cpu();
+	__s64 sum = 0;
+
+	if (!cpu || len > MAX_SUMMED_LEN)
+		return -1;
+	for (__u32 done = 0; done < MAX_SUMMED_LEN && done < len; done += CHECKSUM_CHUNK) {
+		__u64 size = len - done < CHECKSUM_CHUNK ? len - done : CHECKSUM_CHUNK;
+
+		/* Linux 6.1 does not learn from a comparison with zero that the size is not. */
+		OPAQUE(size);
+		size = ((size - 1) & (CHECKSUM_CHUNK - 1)) + 1;
+		if (bpf_xdp_load_bytes(ctx, offset + done, cpu->chunk, size))
+			return -1;
+		*(loose32 *)(cpu->chunk + size) = 0;
+		sum = bpf_csum_diff(NULL, 0, (__be32 *)cpu->chunk, (size + 3) & ~3, sum);
+	}
+	return sum;
+}
+
+/*
+ * The sum of everything that the UDP checksum covers but the addresses and ports. It usually comes
+ * from the checksum itself, so damage on the way here is still found by the receiver. A sender on
+ * a veth or virtio device leaves only the pseudo-header's sum there, for hardware to finish.
+ * Zero stands for an IPv4 datagram without checksum that may stay so.
+ */
+CORE enum reason sum_datagram(struct xdp_md *ctx, struct departure *d)
+{
+	const struct udphdr *udp = udp_before(ctx, d->transit->scion_offset);
+
+	REQUIRE(udp, UNUSUAL_FRAME);
+
+	__u32 address_sum = d->transit->address_sum, ports = *(const loose32 *)udp;
+	__u32 pseudo_header = udp->len + BE16(PROTOCOL_UDP);
+	bool partial = udp->check == fold(address_sum + pseudo_header);
+
+	if (!RARELY(partial || !udp->check)) {
+		d->sum = (__u64)(__u16)~udp->check + ~address_sum + ~ports;
+		return REASON_NONE;
+	}
+	if (!partial && !d->to->ipv6)
+		return REASON_NONE;
+	/* In generic mode the kernel would go on to finish the sum, or not, as the egress has it. */
+	REQUIRE(!partial || !is_generic(ctx->ingress_ifindex), UNUSUAL_FRAME);
+	d->sum = pseudo_header + udp->len;
+
+	__s64 payload = sum_frame(ctx, d->transit->scion_offset, d->transit->len);
+
+	REQUIRE(payload >= 0, UNUSUAL_FRAME);
+	d->sum += payload;
+	return REASON_NONE;
+}
+
+/* The far end of a link has its flow ready. A host's is the internal link's with the gaps filled. */
+CORE __u64 write_flow(loose32 *flow, const struct xdp_link *link, const struct destination *host,
+                      bool ipv6)
+{
+	const int words = FLOW_WORDS(ipv6) / 2;
+	__u64 sum = link->address_sum;
+
+#pragma unroll
+	for (int i = 0; i < FLOW_WORDS(ipv6); i++)
+		flow[i] = link->flow[i].out;
+	if (link->core.kind != LINK_INTERNAL)
+		return sum;
+#pragma unroll
+	for (int i = 0; i < words; i++)
+		sum += flow[words + i] = host->address.words[4 - words + i];
+	((struct udphdr *)&flow[2 * words])->dest = host->port;
+	return sum;
+}
+
+CORE void write_udp(struct udphdr *udp, __u32 len, __u64 address_sum, __u64 sum)
+{
+	__u16 check = ~fold(sum + address_sum + *(loose32 *)udp);
+
+	udp->len = BE16(len + sizeof(*udp));
+	udp->check = !sum ? 0 : check ?: 0xffff;
+}
+
+CORE void write_ipv4(struct iphdr *ip, const struct departure *d)
+{
+	__u64 address_sum = write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, false);
+	__be32 first = BE32(IPV4_PLAIN << 24 | (d->transit->len + sizeof(*ip) + sizeof(struct udphdr)));
+	__be32 second = BE32(IPV4_DONT_FRAGMENT);
+	__be32 third = BE32(HOP_LIMIT << 24 | PROTOCOL_UDP << 16);
+	loose32 *words = (loose32 *)ip;
+
+	words[0] = first;
+	words[1] = second;
+	words[2] = third;
+	ip->check = ~fold(address_sum + first + second + third);
+	write_udp((struct udphdr *)(ip + 1), d->transit->len, address_sum, d->sum);
+}
+
+CORE void write_ipv6(struct ipv6hdr *ip, const struct departure *d)
+{
+	__u64 address_sum = write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, true);
+
+	*(loose32 *)ip = BE32(6 << 28);
+	ip->payload_len = BE16(d->transit->len + sizeof(struct udphdr));
+	ip->nexthdr = PROTOCOL_UDP;
+	ip->hop_limit = HOP_LIMIT;
+	write_udp((struct udphdr *)(ip + 1), d->transit->len, address_sum, d->sum);
+}
+
+/* Returns where the Ethernet type goes. */
+CORE loose16 *write_ethernet(loose32 *words, const struct next_hop *hop)
+{
+	const __u32 *addresses = (const __u32 *)hop->destination;
+
+	words[0] = addresses[0];
+	words[1] = addresses[1];
+	words[2] = addresses[2];
+	if (!hop->vlan)
+		return (loose16 *)&words[3];
+	words[3] = BE32((__u32)ETH_P_8021Q << 16 | hop->vlan);
+	return (loose16 *)&words[4];
+}
+
+/* The headers' length changes with the IP version and the tag. */
+CORE bool write_underlay(struct xdp_md *ctx, const struct departure *d)
+{
+	__u32 len = ETH_HLEN + (d->hop->vlan ? VLAN_TAG_LEN : 0) + ip_and_udp_len(d->to);
+
+	if (RARELY(len != d->transit->scion_offset) && bpf_xdp_adjust_head(ctx, d->transit->scion_offset - len))
+		return false;
+
+	/* Any SCION packet is longer than what this check takes in after the shortest underlay. */
+	__u8 *start = frame_start(ctx);
+
+	if (start + ETH_HLEN + VLAN_TAG_LEN + sizeof(struct ipv6hdr) + sizeof(struct udphdr) >
+	    frame_end(ctx))
+		return false;
+
+	loose16 *type = write_ethernet((loose32 *)start, d->hop);
+
+	if (d->to->ipv6) {
+		*type = BE16(ETH_P_IPV6);
+		write_ipv6((struct ipv6hdr *)(type + 1), d);
+	} else {
+		*type = BE16(ETH_P_IP);
+		write_ipv4((struct iphdr *)(type + 1), d);
+	}
+	return true;
+}

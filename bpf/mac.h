@@ -1,0 +1,79 @@
+/*
+ * Hop field MACs, and each CPU's cache of the hop fields that it has verified. Keys are constants
+ * and the cache belongs to the program, so no entry outlives its key. Only a valid hop field is
+ * ever entered, so forged ones evict nothing.
+ */
+#pragma once
+
+#include "aes.h"
+
+/*
+ * The 11 bytes of input and the 6 of the MAC fit into two words because the MAC's last byte also
+ * picks the set, which frees its place in the tag for the expiry time. An empty entry stands for a
+ * hop field of 1970, which is refused as expired before it gets here.
+ */
+CORE struct cached_hop cached_hop_of(const struct packet *p)
+{
+	__u64 egress_and_mac = *(const loose64 *)&p->hop->cons_egress;
+
+	return (struct cached_hop){
+		.input = p->hop->cons_ingress | (__u64)accumulator(p) << 16 |
+	                 (__u64)p->info->timestamp << 32,
+		.tag = egress_and_mac ^ (__u64)p->hop->exp_time << 56,
+	};
+}
+
+CORE __u64 mac_under(__u32 key, __u64 input, __u64 exp_time, __u64 egress)
+{
+	return aes_mac(key, input & ~0xffffULL,
+	               exp_time << 8 | (input & 0xffff) << 16 | (egress & 0xffff) << 32);
+}
+
+/* Global, like aes_mac(). `tag` is as it lies in the packet. */
+__noinline int mac_matches(__u64 input, __u64 exp_time, __u64 tag)
+{
+	if (mac_under(0, input, exp_time, tag) == tag >> 16)
+		return true;
+	return constants.key_count > 1 && mac_under(1, input, exp_time, tag) == tag >> 16;
+}
+
+CORE bool cache_holds(const struct mac_cache_set *set, struct cached_hop hop)
+{
+#pragma unroll
+	for (int way = 0; way < MAC_CACHE_WAYS; way++)
+		if (!RARELY((set->ways[way].tag ^ hop.tag) | (set->ways[way].input ^ hop.input)))
+			return true;
+	return false;
+}
+
+CORE void cache_enter(struct mac_cache_set *set, struct cached_hop hop)
+{
+#pragma unroll
+	for (int way = MAC_CACHE_WAYS - 1; way > 0; way--)
+		set->ways[way] = set->ways[way - 1];
+	set->ways[0] = hop;
+}
+
+CORE bool mac_is_valid(const struct packet *p, bool remembered)
+{
+	struct cpu_state *cpu = (struct cpu_state *)p->env;
+	struct cached_hop hop = cached_hop_of(p);
+	__u64 tag = *(const loose64 *)&p->hop->cons_egress;
+	struct mac_cache_set *set = &cpu->cache[tag >> (64 - MAC_CACHE_BITS)];
+
+	if (remembered && !RARELY(!cache_holds(set, hop)))
+		return true;
+	if (!mac_matches(hop.input, p->hop->exp_time, tag))
+		return false;
+	if (remembered)
+		cache_enter(set, hop);
+	return true;
+}
+
+CORE void sign_hop(const struct packet *p, struct hop_field *hop)
+{
+	__u64 input = (cached_hop_of(p).input & ~0xffffULL) | hop->cons_ingress;
+	__u64 mac = mac_under(0, input, hop->exp_time, hop->cons_egress);
+
+	__builtin_memcpy(hop->mac, &mac, MAC_LEN);
+}

@@ -1,0 +1,79 @@
+/* The program's constants and maps. The controller sizes each map for the AS at hand. */
+#pragma once
+
+#include "forward/packet.h"
+#include "maps.h"
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+/* Frozen before loading, so the verifier removes the branches that this AS never takes. */
+const volatile struct constants constants = {};
+
+/* Being mappable also aligns the values to cache lines. */
+#define ARRAY(name, value_type)                     \
+	struct {                                    \
+		__uint(type, BPF_MAP_TYPE_ARRAY);   \
+		__uint(map_flags, BPF_F_MMAPABLE);  \
+		__uint(max_entries, 1);             \
+		__uint(key_size, sizeof(__u32));    \
+		__uint(value_size, sizeof(value_type)); \
+	} name SEC(".maps")
+
+ARRAY(graft_buckets, __u64);
+ARRAY(graft_links, struct xdp_link);
+ARRAY(graft_ifaces, struct interface_entry);
+ARRAY(graft_board, struct link_board);
+ARRAY(graft_cpus, struct cpu_state);
+ARRAY(graft_counters, struct xdp_counters);
+ARRAY(graft_manifest, __u64);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, MAX_HOSTS);
+	__uint(key_size, sizeof(struct address));
+	__uint(value_size, sizeof(struct next_hop));
+} graft_hosts SEC(".maps");
+
+/* The devices on which the program runs in generic mode. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, MAX_LINKS);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(__u8));
+} graft_generic SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERF_EVENT_ARRAY);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(__u32));
+} graft_capture SEC(".maps");
+
+/* The verifier turns a lookup in an array into a few instructions. */
+CORE void *element(void *array, __u32 index)
+{
+	return bpf_map_lookup_elem(array, &index);
+}
+
+CORE bool is_generic(__u32 ifindex)
+{
+	return bpf_map_lookup_elem(&graft_generic, &ifindex);
+}
+
+CORE struct cpu_state *this_cpu(void)
+{
+	return element(&graft_cpus, bpf_get_smp_processor_id());
+}
+
+CORE struct xdp_counters *counters_of(__u32 link)
+{
+	return element(&graft_counters, bpf_get_smp_processor_id() * constants.link_count + link);
+}
+
+/* The core's link is the first member of ours. */
+CORE const struct xdp_link *xdp_link_of(const struct link_entry *link)
+{
+	return (const struct xdp_link *)link;
+}

@@ -1,0 +1,205 @@
+#include "datapath/constants.h"
+
+#include "datapath/entries.h"
+#include <endian.h>
+#include <sys/timex.h>
+
+#define BUCKETS_PER_LINK 8
+
+static void write_flow(__be32 *words, const struct endpoint *from, const struct endpoint *to,
+                       size_t address_len)
+{
+	__be16 ports[] = {htobe16(from->port), htobe16(to->port)};
+	uint8_t *end = mempcpy(words, from->ip.bytes, address_len);
+
+	end = mempcpy(end, to->ip.bytes, address_len);
+	memcpy(end, ports, sizeof(ports));
+}
+
+static struct xdp_link xdp_link_of(struct link_entry core, const struct endpoint *local,
+                                   const struct endpoint *remote)
+{
+	struct xdp_link link = {.core = core, .ipv6 = local->ip.family == AF_INET6};
+	__be32 in[MAX_FLOW_WORDS] = {0}, out[MAX_FLOW_WORDS] = {0};
+	uint64_t sum = 0;
+
+	write_flow(in, remote, local, ip_len(&local->ip));
+	write_flow(out, local, remote, ip_len(&local->ip));
+	for (int i = 0; i < MAX_FLOW_WORDS; i++) {
+		link.flow[i].in = in[i];
+		link.flow[i].out = out[i];
+	}
+	for (int i = 0; i < FLOW_WORDS(link.ipv6) - 1; i++)
+		sum += in[i];
+	link.address_sum = sum % 0xffff;
+	return link;
+}
+
+/* Whether an entry for anyone's packets to the local end of this link is still to be made. */
+static bool is_first_at_address(const struct link_list *links, const struct link_spec *link)
+{
+	FOR_EACH(other, links->links, links->count)
+		if ((other < link || other->kind == LINK_INTERNAL) &&
+		    endpoint_equal(&other->local, &link->local))
+			return false;
+	return true;
+}
+
+static void add_stranger_catchers(GArray *entries, const struct link_list *links)
+{
+	for (size_t i = 0; i < links->count; i++) {
+		const struct link_spec *link = &links->links[i];
+
+		if (link->kind != LINK_EXTERNAL || !is_first_at_address(links, link))
+			continue;
+
+		struct link_entry core = g_array_index(entries, struct xdp_link, i).core;
+		struct xdp_link catcher = xdp_link_of(core, &link->local, &(struct endpoint){0});
+
+		catcher.catches_strangers = true;
+		g_array_append_val(entries, catcher);
+	}
+}
+
+static unsigned bucket_shift(const struct link_table *table)
+{
+	return 64 - g_bit_storage(table->buckets->len - 1);
+}
+
+/* False if a chain gets too long. */
+static bool chain_links(struct link_table *table)
+{
+	g_autofree uint8_t *lengths = g_malloc0(table->buckets->len);
+	uint64_t *buckets = (uint64_t *)table->buckets->data;
+
+	for (size_t i = 0; i < table->buckets->len; i++)
+		buckets[i] = NO_LINK;
+	for (size_t number = 0; number < table->links->len; number++) {
+		struct xdp_link *link = &g_array_index(table->links, struct xdp_link, number);
+		uint64_t hash = 0;
+
+		for (int i = 0; i < MAX_FLOW_WORDS; i++)
+			hash += table->seeds[i] * link->flow[i].in;
+		hash >>= bucket_shift(table);
+		if (++lengths[hash] > MAX_CHAIN)
+			return false;
+		link->chain = buckets[hash];
+		buckets[hash] = number;
+	}
+	return true;
+}
+
+void link_table_init(struct link_table *table, const as_config *config,
+                     const struct link_list *links, const struct link_board *board)
+{
+	table->links = g_array_new(false, false, sizeof(struct xdp_link));
+	table->buckets = g_array_new(false, false, sizeof(uint64_t));
+	for (size_t i = 0; i < links->count; i++) {
+		struct xdp_link link = xdp_link_of(link_entry_of(config, links, i, board),
+		                                   &links->links[i].local, &links->links[i].remote);
+
+		g_array_append_val(table->links, link);
+	}
+	add_stranger_catchers(table->links, links);
+	g_array_set_size(table->buckets, BUCKETS_PER_LINK << g_bit_storage(table->links->len));
+	do {
+		FOR_EACH(seed, table->seeds, MAX_FLOW_WORDS)
+			*seed = (uint64_t)g_random_int() << 32 | g_random_int();
+	} while (!chain_links(table));
+}
+
+void link_table_clear(struct link_table *table)
+{
+	g_clear_pointer(&table->links, g_array_unref);
+	g_clear_pointer(&table->buckets, g_array_unref);
+}
+
+/* Multiplication by x in the field of FIPS 197. */
+static uint8_t twice(uint8_t byte)
+{
+	return byte << 1 ^ (byte >> 7) * 0x1b;
+}
+
+static uint32_t rotate_left(uint32_t word, unsigned bits)
+{
+	return word << bits | word >> (-bits & 31);
+}
+
+/* The inverse in the field, found through the powers of 3, and then the affine map. */
+static void make_sbox(uint8_t sbox[256])
+{
+	uint8_t powers[255], power = 1;
+
+	for (int i = 0; i < 255; i++, power ^= twice(power))
+		powers[i] = power;
+	sbox[0] = 0x63;
+	for (int i = 0; i < 255; i++) {
+		unsigned inverse = powers[(255 - i) % 255];
+		unsigned spread = inverse ^ inverse << 1 ^ inverse << 2 ^ inverse << 3 ^ inverse << 4;
+
+		sbox[powers[i]] = spread ^ spread >> 8 ^ 0x63;
+	}
+}
+
+static void make_aes_tables(__u32 tables[4][256], const uint8_t sbox[256])
+{
+	for (int i = 0; i < 256; i++) {
+		uint32_t once = sbox[i], doubled = twice(once);
+		uint32_t column = doubled | once << 8 | once << 16 | (doubled ^ once) << 24;
+
+		for (int row = 0; row < 4; row++)
+			tables[row][i] = rotate_left(column, 8 * row);
+	}
+}
+
+static void expand_key(struct aes_key *expanded, const struct forwarding_key *key,
+                       const uint8_t sbox[256])
+{
+	uint8_t bytes[sizeof(*expanded)], round_constant = 1;
+
+	memcpy(bytes, key->aes, KEY_LEN);
+	for (size_t i = KEY_LEN; i < sizeof(bytes); i++) {
+		size_t column = i % KEY_LEN / 4, row = i % 4;
+		uint8_t mixed = column ? bytes[i - 4] : sbox[bytes[i - row - 4 + (row + 1) % 4]];
+
+		bytes[i] = bytes[i - KEY_LEN] ^ mixed;
+		if (i % KEY_LEN == 0) {
+			bytes[i] ^= round_constant;
+			round_constant = twice(round_constant);
+		}
+	}
+	for (size_t i = 0; i < KEY_LEN; i++)
+		bytes[i] ^= key->subkey[i];
+	memcpy(expanded, bytes, sizeof(bytes));
+	explicit_bzero(bytes, sizeof(bytes));
+}
+
+/* The only clock in BPF that follows the wall clock is TAI. */
+static int64_t tai_offset_ms(void)
+{
+	struct timex state = {0};
+
+	return adjtimex(&state) < 0 ? 0 : state.tai * INT64_C(1000);
+}
+
+void fill_constants(struct constants *constants, const as_config *config,
+                    const struct forwarding_keys *keys, const struct link_table *table)
+{
+	uint8_t sbox[256];
+
+	*constants = (struct constants){
+		.ia = htobe64(config->ia),
+		.tai_offset_ms = tai_offset_ms(),
+		.bucket_shift = bucket_shift(table),
+		.services = services_of(config),
+		.key_count = keys->count,
+#define X(name, rate) .punt_interval_ns[PUNT_##name] = SECOND / MAX(rate, 1),
+		PUNT_CLASSES(X)
+#undef X
+	};
+	memcpy(constants->seeds, table->seeds, sizeof(table->seeds));
+	make_sbox(sbox);
+	make_aes_tables(constants->aes_tables, sbox);
+	for (size_t i = 0; i < keys->count; i++)
+		expand_key(&constants->keys[i], &keys->keys[i], sbox);
+}

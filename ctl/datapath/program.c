@@ -1,0 +1,198 @@
+#include "datapath/program.h"
+
+#include "datapath/constants.h"
+#include "datapath/entries.h"
+#include "router.skel.h"
+#include <bpf/bpf.h>
+#include <sys/mman.h>
+#include <xdp/libxdp.h>
+
+PRINTF(1, 0) static int log_library(const char *format, va_list values)
+{
+	if (log_enabled(LEVEL_DEBUG)) {
+		g_autofree char *text = g_strdup_vprintf(format, values);
+
+		log_debug("%s", g_strchomp(text));
+	}
+	return 0;
+}
+
+PRINTF(2, 0) static int log_libbpf(enum libbpf_print_level level, const char *format, va_list values)
+{
+	return level == LIBBPF_DEBUG ? 0 : log_library(format, values);
+}
+
+PRINTF(2, 0) static int log_libxdp(enum libxdp_print_level level, const char *format, va_list values)
+{
+	return level == LIBXDP_DEBUG ? 0 : log_library(format, values);
+}
+
+void quiet_bpf_libraries(void)
+{
+	libbpf_set_print(log_libbpf);
+	libxdp_set_print(log_libxdp);
+}
+
+static bool create_like(int *fd, const struct bpf_map *map, struct error *err)
+{
+	LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = bpf_map__map_flags(map));
+
+	if (*fd < 0)
+		*fd = bpf_map_create(bpf_map__type(map), bpf_map__name(map), bpf_map__key_size(map),
+		                     bpf_map__value_size(map), bpf_map__max_entries(map), &options);
+	return *fd >= 0 || fail_errno(err, "cannot create a BPF map");
+}
+
+bool lasting_maps_create(struct lasting_maps *maps, struct error *err)
+{
+	struct router_bpf *model = router_bpf__open();
+
+	if (!model)
+		return fail_errno(err, "cannot open the XDP program");
+
+	bool created = create_like(&maps->board, model->maps.graft_board, err) &&
+	               create_like(&maps->hosts, model->maps.graft_hosts, err) &&
+	               create_like(&maps->generic, model->maps.graft_generic, err);
+
+	router_bpf__destroy(model);
+	return created;
+}
+
+void lasting_maps_close(struct lasting_maps *maps)
+{
+	close_fd(&maps->board);
+	close_fd(&maps->hosts);
+	close_fd(&maps->generic);
+	*maps = (struct lasting_maps){-1, -1, -1};
+}
+
+static bool size_maps(struct router_bpf *bpf, const struct program_source *source,
+                      const struct link_table *table)
+{
+	int cpus = libbpf_num_possible_cpus();
+	size_t manifest_values = g_bytes_get_size(source->manifest) / sizeof(uint64_t);
+
+	return cpus > 0 && !bpf_map__reuse_fd(bpf->maps.graft_board, source->maps->board) &&
+	       !bpf_map__reuse_fd(bpf->maps.graft_hosts, source->maps->hosts) &&
+	       !bpf_map__reuse_fd(bpf->maps.graft_generic, source->maps->generic) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_buckets, table->buckets->len) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_links, table->links->len) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_ifaces,
+	                                 interface_entry_count(source->config)) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_cpus, cpus) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_counters,
+	                                 (cpus + 1) * source->links->count) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_manifest, manifest_values);
+}
+
+static bool fill_array(const struct bpf_map *map, const void *content)
+{
+	size_t size;
+	void *memory = map_array(bpf_map__fd(map), &size);
+
+	if (!memory)
+		return false;
+	memcpy(memory, content, size);
+	munmap(memory, size);
+	return true;
+}
+
+static bool fill_maps(program *code, const struct program_source *source,
+                      const struct link_table *table)
+{
+	const struct router_bpf *bpf = code->plain;
+	g_autofree struct interface_entry *interfaces =
+		g_new0(struct interface_entry, interface_entry_count(source->config));
+
+	fill_interface_entries(interfaces, source->config, source->links);
+	return fill_array(bpf->maps.graft_ifaces, interfaces) &&
+	       fill_array(bpf->maps.graft_buckets, table->buckets->data) &&
+	       fill_array(bpf->maps.graft_links, table->links->data) &&
+	       fill_array(bpf->maps.graft_manifest, g_bytes_get_data(source->manifest, NULL)) &&
+	       (code->links = map_array(bpf_map__fd(bpf->maps.graft_links), &code->links_size)) &&
+	       !madvise(code->links, code->links_size, MADV_DONTFORK) &&
+	       (code->book = ledger_open(program_fd(code)));
+}
+
+static bool load(program *code, const struct program_source *source, const struct link_table *table,
+                 struct error *err)
+{
+	code->plain = router_bpf__open();
+	if (!code->plain || !size_maps(code->plain, source, table))
+		return fail_errno(err, "cannot open the XDP program");
+	fill_constants(&code->plain->rodata->constants, source->config, source->keys, table);
+	code->plain->rodata->constants.link_count = source->links->count;
+	if (router_bpf__load(code->plain))
+		return fail_errno(err, "the kernel refuses the XDP program, which needs Linux 6.1");
+	/* The constants hold the keys, which not every child process is to have. */
+	madvise(code->plain->rodata, sizeof(*code->plain->rodata), MADV_DONTFORK);
+	return fill_maps(code, source, table) || fail_errno(err, "cannot fill the BPF maps");
+}
+
+program *program_load(const struct program_source *source, struct error *err)
+{
+	g_autoptr(program) code = g_new0(program, 1);
+	__attribute__((cleanup(link_table_clear))) struct link_table table;
+
+	link_table_init(&table, source->config, source->links, source->board);
+	return load(code, source, &table, err) ? g_steal_pointer(&code) : NULL;
+}
+
+void program_free(program *code)
+{
+	if (!code)
+		return;
+	if (code->links)
+		munmap(code->links, code->links_size);
+	ledger_free(code->book);
+	xdp_program__close(code->component);
+	router_bpf__destroy(code->extension);
+	router_bpf__destroy(code->plain);
+	g_free(code);
+}
+
+int program_fd(const program *code)
+{
+	return bpf_program__fd(code->plain->progs.graft_router);
+}
+
+static bool share_maps(struct router_bpf *copy, const struct router_bpf *original)
+{
+	struct bpf_map *map;
+
+	copy->rodata->constants = original->rodata->constants;
+	madvise(copy->rodata, sizeof(*copy->rodata), MADV_DONTFORK);
+	bpf_object__for_each_map(map, copy->obj) {
+		if (!bpf_map__is_internal(map) &&
+		    bpf_map__reuse_fd(map, bpf_object__find_map_fd_by_name(original->obj, bpf_map__name(map))))
+			return false;
+	}
+	return true;
+}
+
+struct xdp_program *program_component(program *code)
+{
+	if (code->extension)
+		return code->component;
+	code->extension = router_bpf__open();
+	if (!code->extension || !share_maps(code->extension, code->plain))
+		return NULL;
+
+	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = code->extension->obj,
+	                    .prog_name = bpf_program__name(code->extension->progs.graft_router));
+
+	code->component = xdp_program__create(&options);
+	if (code->component)
+		xdp_program__set_xdp_frags_support(code->component, true);
+	return code->component;
+}
+
+bool program_is(const program *code, uint32_t id)
+{
+	struct bpf_prog_info info = {0};
+	uint32_t len = sizeof(info);
+
+	if (code->component && xdp_program__id(code->component) == id)
+		return true;
+	return !bpf_obj_get_info_by_fd(program_fd(code), &info, &len) && info.id == id;
+}

@@ -1,0 +1,45 @@
+/* One version of the XDP program, loaded with the maps that were made for it. */
+#pragma once
+
+#include "datapath/ledger.h"
+
+/* The maps that pass from one version to the next; -1 until a program has been loaded. */
+struct lasting_maps {
+	int board, hosts, generic;
+};
+
+typedef struct program {
+	struct router_bpf *plain; /* attaches by itself, and owns the maps */
+	/* The same code as an extension of libxdp's dispatcher, which loads it. Made on demand. */
+	struct router_bpf *extension;
+	struct xdp_program *component;
+	struct xdp_link *links; /* mapped */
+	size_t links_size;
+	ledger *book;
+} program;
+
+/* Makes those of the maps that are still -1. */
+bool lasting_maps_create(struct lasting_maps *maps, struct error *err);
+void lasting_maps_close(struct lasting_maps *maps);
+
+struct program_source {
+	const as_config *config;
+	const struct forwarding_keys *keys;
+	const struct link_list *links;
+	const struct link_board *board;
+	const struct lasting_maps *maps;
+	GBytes *manifest;
+};
+
+program *program_load(const struct program_source *source, struct error *err);
+void program_free(program *code);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(program, program_free)
+
+int program_fd(const program *code);
+/* Borrowed, or NULL. */
+struct xdp_program *program_component(program *code);
+/* Whether a program on a device is this one, in either form. */
+bool program_is(const program *code, uint32_t id);
+
+/* Sends the messages of libbpf and libxdp to the debug log. */
+void quiet_bpf_libraries(void);
