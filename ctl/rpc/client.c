@@ -89,19 +89,23 @@ static void call_fail(struct rpc_call *call, enum rpc_status status)
 	call_finish(call, status);
 }
 
+static const char *awaited(const struct rpc_call *call)
+{
+	if (call->resolution)
+		return "service resolution";
+	return call->conn && !call->conn->heard_at ? "the handshake" : "the call";
+}
+
 static void on_deadline(void *arg)
 {
 	struct rpc_call *call = arg;
 	struct connection *conn = call->conn;
-	const char *awaited = call->resolution          ? "service resolution"
-	                      : conn && !conn->heard_at ? "the handshake"
-	                                                : "the call";
-	bool silent = call->stream && call->stream->conn->heard_at < call->started_at;
 
-	error_set(&call->error, "no answer to %s in time", awaited);
-	call_withdraw(call);
-	if (silent)
+	/* QUIC notices a dead peer by itself; TCP would take half a minute. */
+	if (conn && call->over_tcp && conn->heard_at < call->started_at)
 		conn->going_away = true;
+	error_set(&call->error, "no answer to %s in time", awaited(call));
+	call_withdraw(call);
 	call_fail(call, RPC_DEADLINE_EXCEEDED);
 }
 

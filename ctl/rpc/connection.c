@@ -8,14 +8,15 @@ static unsigned peer_hash(const void *key)
 {
 	const struct peer_id *id = key;
 
-	return bytes_hash(&id->ia, sizeof(id->ia)) ^ bytes_hash(&id->ip, sizeof(id->ip));
+	return bytes_hash(&id->ia, sizeof(id->ia)) ^ bytes_hash(&id->ip, sizeof(id->ip)) ^
+	       id->interface;
 }
 
 static int peer_equal(const void *one, const void *other)
 {
 	const struct peer_id *a = one, *b = other;
 
-	return a->ia == b->ia && ip_equal(&a->ip, &b->ip);
+	return a->ia == b->ia && a->interface == b->interface && ip_equal(&a->ip, &b->ip);
 }
 
 GHashTable *peer_table_new(void)

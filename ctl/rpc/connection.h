@@ -71,7 +71,8 @@ struct stream {
 struct peer {
 	struct peer_id {
 		isd_as ia;
-		struct ip ip;
+		uint16_t interface;
+		struct ip ip; /* within our AS, instead of those two */
 	} id;
 	GQueue connections; /* the least recently used first */
 	size_t requests, bytes;

@@ -1,4 +1,4 @@
-/* What a peer may cost us. A peer is an AS over SCION and an IP address over TCP. */
+/* What a peer may cost us. A peer is another AS on one interface, or an IP address in ours. */
 #pragma once
 
 #include "util/clock.h"

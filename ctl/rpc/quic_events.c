@@ -9,13 +9,20 @@ static int outcome(bool success)
 	return success ? 0 : NGTCP2_ERR_CALLBACK_FAILURE;
 }
 
+/* A handshake proves the way back but not the ISD-AS, so a liar can crowd out only those who come
+ * its way. */
+static struct peer_id identify(const struct quic *quic)
+{
+	if (quic->base.interface)
+		return (struct peer_id){quic->remote.addr.ia, quic->base.interface};
+	return (struct peer_id){.ip = quic->remote.next_hop.ip};
+}
+
 bool quic_prove(struct quic *quic)
 {
 	quic->port->unproven -= quic->unproven;
 	quic->unproven = false;
-	if (quic->base.peer ||
-	    connection_admit(&quic->base, (struct peer_id){.ia = quic->remote.addr.ia},
-	                     &quic->error))
+	if (quic->base.peer || connection_admit(&quic->base, identify(quic), &quic->error))
 		return true;
 	quic->goodbye = (ngtcp2_ccerr){.error_code = NGTCP2_CONNECTION_REFUSED};
 	return false;

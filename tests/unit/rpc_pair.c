@@ -126,8 +126,8 @@ static struct endpoint free_port(int type)
 	struct sockaddr_storage address;
 	socklen_t len = endpoint_to_sockaddr(&loopback, &address);
 
-	assert_int_equal(bind(fd, (struct sockaddr *)&address, len), 0);
-	assert_int_equal(getsockname(fd, (struct sockaddr *)&address, &len), 0);
+	assert_true(fd >= 0 && bind(fd, (struct sockaddr *)&address, len) == 0 &&
+	            getsockname(fd, (struct sockaddr *)&address, &len) == 0);
 	return endpoint_from_sockaddr(&address);
 }
 
@@ -175,6 +175,18 @@ int pair_tear_down(void **state)
 	event_base_free(pair->loop);
 	g_free(pair);
 	return 0;
+}
+
+void pair_aim_at_neighbour(struct pair *pair, uint16_t egress, nanos timestamp)
+{
+	struct info_field info = {.flags = INFO_CONS_DIR, .timestamp = htonl(timestamp / SECOND)};
+	struct hop_field hop = {.exp_time = 63, .cons_egress = htons(egress)};
+	struct path *path = &pair->remote.path;
+
+	pair->remote.addr = (struct scion_addr){SERVER_IA, host_from_service(SERVICE_CONTROL)};
+	*path = (struct path){PATH_ONE_HOP, sizeof(info) + 2 * sizeof(hop)};
+	memcpy(path->bytes, &info, sizeof(info));
+	memcpy(path->bytes + sizeof(info), &hop, sizeof(hop));
 }
 
 struct rpc_target pair_target(struct pair *pair)

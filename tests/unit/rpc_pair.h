@@ -57,6 +57,8 @@ int pair_tear_down(void **state);
 rpc *pair_new_client(struct pair *pair, isd_as ia);
 void pair_start_server(struct pair *pair);
 void pair_stop_server(struct pair *pair);
+/* Makes the target a service address at the end of a one-hop path. */
+void pair_aim_at_neighbour(struct pair *pair, uint16_t egress, nanos timestamp);
 struct rpc_target pair_target(struct pair *pair);
 void pair_answer_held(struct pair *pair);
 

@@ -4,7 +4,6 @@
 #include "rpc/port.h"
 #include "rpc/quic.h"
 #include "rpc_pair.h"
-#include <arpa/inet.h>
 #include <openssl/x509.h>
 
 #define EGRESS 7
@@ -27,25 +26,13 @@ static void calls_survive_loss(void **state)
 	assert_true(pair->lost > 10);
 }
 
-static void aim_at_neighbour(struct pair *pair, uint16_t egress, nanos timestamp)
-{
-	struct info_field info = {.flags = INFO_CONS_DIR, .timestamp = htonl(timestamp / SECOND)};
-	struct hop_field hop = {.exp_time = 63, .cons_egress = htons(egress)};
-	struct path *path = &pair->remote.path;
-
-	pair->remote.addr = (struct scion_addr){SERVER_IA, host_from_service(SERVICE_CONTROL)};
-	*path = (struct path){PATH_ONE_HOP, sizeof(info) + 2 * sizeof(hop)};
-	memcpy(path->bytes, &info, sizeof(info));
-	memcpy(path->bytes + sizeof(info), &hop, sizeof(hop));
-}
-
 static void a_neighbour_is_resolved_once_it_is_up(void **state)
 {
 	struct pair *pair = *state;
 	struct outcome outcome;
 
 	pair_stop_server(pair);
-	aim_at_neighbour(pair, EGRESS, wall_time());
+	pair_aim_at_neighbour(pair, EGRESS, wall_time());
 	pair_start_call(pair, 1, PATIENT, &outcome);
 	RUN_UNTIL(pair, pair->relayed >= 3);
 	pair_start_server(pair);
@@ -60,14 +47,14 @@ static void a_connection_is_kept_for_each_link_until_its_path_expires(void **sta
 {
 	struct pair *pair = *state;
 
-	aim_at_neighbour(pair, EGRESS, wall_time() - hop_lifetime(63) + 30 * SECOND);
+	pair_aim_at_neighbour(pair, EGRESS, wall_time() - hop_lifetime(63) + 30 * SECOND);
 	uint64_t expiring = pair_call(pair, 1).connection;
-	aim_at_neighbour(pair, EGRESS, wall_time() - HOUR);
+	pair_aim_at_neighbour(pair, EGRESS, wall_time() - HOUR);
 	uint64_t fresh = pair_call(pair, 1).connection;
 	assert_int_not_equal(fresh, expiring);
-	aim_at_neighbour(pair, EGRESS, wall_time());
+	pair_aim_at_neighbour(pair, EGRESS, wall_time());
 	assert_int_equal(pair_call(pair, 1).connection, fresh);
-	aim_at_neighbour(pair, EGRESS + 1, wall_time());
+	pair_aim_at_neighbour(pair, EGRESS + 1, wall_time());
 	assert_int_not_equal(pair_call(pair, 1).connection, fresh);
 	assert_int_equal(pair->client->dialled.length, 2);
 }
@@ -79,7 +66,7 @@ static void a_time_out_says_what_was_awaited_and_leaves_nothing_behind(void **st
 
 	pair->loss_percent = 100;
 	pair_start_call(pair, 1, 300 * MILLISECOND, &direct);
-	aim_at_neighbour(pair, EGRESS, wall_time());
+	pair_aim_at_neighbour(pair, EGRESS, wall_time());
 	pair_start_call(pair, 1, 300 * MILLISECOND, &by_service);
 	RUN_UNTIL(pair, direct.done && by_service.done && !pair->client->dialled.head);
 	assert_non_null(strstr(direct.error.text, "no answer to the handshake"));
@@ -215,7 +202,8 @@ static void an_unknown_version_is_told_ours_and_noise_is_ignored(void **state)
 		FOR_EACH(byte, packet, sizeof(packet))
 			*byte = g_rand_int(pair->random);
 		if (i % 2)
-			memcpy(packet, "\xc0\0\0\0\1\x08", 6);
+			memcpy(packet, (uint8_t[]){0xc0, 0, 0, 0, 1, 8},
+			       6); /* as an Initial starts */
 		scion_send_udp(sock, &pair->remote,
 		               (struct bytes){packet, i % 3 ? sizeof(packet) : i / 3}, NULL);
 		RUN_UNTIL(pair, pair->relayed > relayed);

@@ -186,6 +186,7 @@ static void a_callback_may_free_the_node(void **state)
 static void a_peer_cannot_pile_up_requests(void **state)
 {
 	struct pair *pair = *state;
+	const struct remote first_way = pair->remote;
 	struct rpc_call *calls[MAX_STREAMS / 2];
 	struct outcome never;
 
@@ -204,9 +205,11 @@ static void a_peer_cannot_pile_up_requests(void **state)
 	if (pair->stack != STACK_TCP) {
 		rpc_free(pair->client);
 		pair->client = pair_new_client(pair, IA(2, 0x210));
+		pair_aim_at_neighbour(pair, 1, wall_time());
 		assert_replied(pair_call(pair, 1), 1);
 	}
 	pair_answer_held(pair);
+	pair->remote = first_way;
 	assert_replied(pair_call(pair, 1), 1);
 }
 
