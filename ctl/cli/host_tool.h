@@ -55,5 +55,5 @@ void print_path(const char *lead, const full_path *path);
 
 static inline double in_milliseconds(nanos duration)
 {
-	return (double)(duration / MICROSECOND) / 1000;
+	return (double)(duration - duration % MICROSECOND) / MILLISECOND;
 }

@@ -10,6 +10,7 @@ struct plan {
 	struct part {
 		enum segment_type type;
 		struct question question;
+		uint64_t awaited; /* the request that must end first, or 0 */
 	} parts[MAX_SEGMENTS];
 	size_t count;
 };
@@ -87,10 +88,17 @@ static bool make_plan(const path_finder *finder, isd_as dst, struct plan *plan, 
 	return true;
 }
 
-static void ask(path_finder *finder, const struct plan *plan, nanos max_age)
+static void ask(path_finder *finder, struct plan *plan, nanos max_age)
 {
-	FOR_EACH(part, plan->parts, plan->count)
+	FOR_EACH(part, plan->parts, plan->count) {
 		segment_cache_ask(finder->cache, part->question, max_age);
+
+		/* A source that has just failed is not worth waiting for, if we can do without. */
+		struct answer answer = segment_cache_answer(finder->cache, part->question);
+		part->awaited = answer.error && answer.segments && answer.segments->len
+		                        ? 0
+		                        : answer.pending;
+	}
 }
 
 /* Takes the paths that a search may return, and counts why it leaves the others. */
@@ -189,7 +197,9 @@ static void finish(struct path_search *search)
 static bool is_answered(const struct path_search *search)
 {
 	FOR_EACH(part, search->plan.parts, search->plan.count)
-		if (segment_cache_answer(search->finder->cache, part->question).pending)
+		if (part->awaited &&
+		    segment_cache_answer(search->finder->cache, part->question).pending ==
+		            part->awaited)
 			return false;
 	return true;
 }

@@ -11,7 +11,7 @@ struct slot {
 	size_t bytes;
 	nanos received; /* monotonic */
 	char *error;
-	bool pending;
+	uint64_t pending;
 	void *fetch;
 };
 
@@ -22,6 +22,7 @@ struct segment_cache {
 	GHashTable *slots;
 	GQueue by_use; /* most recent first */
 	size_t bytes;
+	uint64_t requests;
 };
 
 static unsigned question_hash(const void *question)
@@ -105,7 +106,7 @@ static void on_fetched(void *arg, GPtrArray *segments, const char *error)
 {
 	struct slot *slot = arg;
 
-	slot->pending = false;
+	slot->pending = 0;
 	g_free(slot->error);
 	slot->error = segments ? NULL : g_strdup(error);
 	if (segments)
@@ -136,7 +137,7 @@ void segment_cache_ask(segment_cache *cache, struct question question, nanos max
 	struct slot *slot = use_slot(cache, question);
 	bool fresh = slot->bytes > 0 && monotonic_time() - slot->received < max_age;
 	if (!fresh && !slot->pending) {
-		slot->pending = true;
+		slot->pending = ++cache->requests;
 		slot->fetch = cache->source.fetch(cache->source.source, question.src, question.dst,
 		                                  on_fetched, slot);
 	}

@@ -13,7 +13,7 @@ struct question {
 struct answer {
 	GPtrArray *segments; /* or NULL, if none were ever received */
 	const char *error;   /* of the last request, or NULL */
-	bool pending;        /* a request is under way */
+	uint64_t pending;    /* the number of the request under way, or 0 */
 };
 
 typedef struct segment_cache segment_cache;

@@ -156,3 +156,18 @@ def test_a_control_service_serves_the_daemon_api(make_mixed_lab):
     lab.start()
     wait_until(lambda: lab.exec(LEAF, program("scion"), "ping", "-c", 1, "--sciond", address,
                                 lab.host(CORE1)), "the stock ping")
+
+
+def test_reference_ases_carry_the_peering_paths_of_core_ases(make_mixed_lab):
+    lab = make_mixed_lab({
+        "ases": {CORE1: {"core": True}, CORE3: {"core": True}, MID: {}},
+        "links": [{"from": f"{CORE1}#1", "to": f"{CORE3}#1", "link": "core"},
+                  {"from": f"{CORE1}#2", "to": f"{MID}#1", "link": "child"},
+                  {"from": f"{CORE3}#2", "to": f"{CORE1}#3", "link": "peer"},
+                  {"from": f"{CORE3}#3", "to": f"{MID}#2", "link": "peer"}],
+    }, reference=lambda node: True)
+    for other, interface in ((CORE1, 2), (MID, 2), (MID, 3)):
+        for source, destination in ((CORE3, other), (other, CORE3)):
+            flags = ("--sequence", f"0* {CORE3}#{interface} 0*", lab.host(destination))
+            lab.graft(source, "ping", "-c", 1, "-i", 0.2, "-w", 30, *flags)
+            lab.graft(source, "traceroute", "-W", 10, *flags)

@@ -232,6 +232,18 @@ static void known_segments_outlast_a_failure_of_the_source(void **state)
 	assert_string_equal(f->why_none.text, f->failure);
 }
 
+static void a_search_waits_for_no_request_made_after_its_own(void **state)
+{
+	struct fixture *f = *state;
+
+	path_find(f->finder, (struct path_query){FAR}, on_paths, f);
+	settle(f, 0);
+	path_find(f->finder, (struct path_query){FAR, .refresh = true}, on_paths, f);
+	event_base_loop(f->loop, EVLOOP_ONCE);
+	assert_int_equal(f->results, 1);
+	assert_int_equal(f->fetches.length, 3);
+}
+
 static void the_cache_forgets_what_was_used_longest_ago(void **state)
 {
 	struct fixture *f = *state;
@@ -294,6 +306,7 @@ int main(void)
 		TEST(each_kind_of_destination_gets_its_questions),
 		TEST(a_question_is_asked_once_unless_its_answer_was_empty),
 		TEST(known_segments_outlast_a_failure_of_the_source),
+		TEST(a_search_waits_for_no_request_made_after_its_own),
 		TEST(the_cache_forgets_what_was_used_longest_ago),
 		TEST(no_path_crosses_a_revoked_interface),
 		TEST(a_route_is_there_when_asked_for_again),

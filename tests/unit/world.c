@@ -200,7 +200,7 @@ void world_beacon(world *w, nanos timestamp)
 static void attach(world *w, struct world_as *as, struct world_as *others, size_t count,
                    enum link_type type)
 {
-	for (unsigned links = 1 + (below(w, 3) == 0); count > 0 && links > 0; links--)
+	for (unsigned links = 1 + (below(w, 3) == 0); others && count > 0 && links > 0; links--)
 		world_link(w, as, &others[below(w, count)], type);
 }
 
@@ -215,7 +215,7 @@ world *world_random(unsigned seed)
 		for (unsigned n = 1 + below(w, 2); n > 0; n--) {
 			struct world_as *core = world_add(w, isd, true);
 
-			attach(w, core, previous_core, previous_core != NULL, LINK_CORE);
+			attach(w, core, previous_core, 1, LINK_CORE);
 			previous_core = core;
 		}
 		for (unsigned n = 1 + below(w, 5); n > 0; n--) {
@@ -224,7 +224,7 @@ world *world_random(unsigned seed)
 			attach(w, as, first, as - first, LINK_PARENT);
 		}
 	}
-	if (w->ases != previous_core && below(w, 2))
+	if (previous_core && below(w, 2))
 		world_link(w, w->ases, previous_core, LINK_CORE);
 	for (int n = 0; n < 2; n++) {
 		size_t index = 1 + below(w, w->as_count - 1);
