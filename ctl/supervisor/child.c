@@ -98,6 +98,8 @@ static bool confine(const struct child *child, const struct account *account, pi
 
 	if (state && !account_own_directory(account, state, err))
 		return false;
+	if (child->role != role_of(ENTRY_ROUTER) && !sandbox_drop_shared_memory(err))
+		return false;
 	if (!sandbox_enter(account, err))
 		return false;
 	/* A change of user clears this, so it comes after. */

@@ -10,6 +10,7 @@
 #include <seccomp.h>
 #include <sys/capability.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -102,6 +103,25 @@ bool account_own_directory(const struct account *account, const char *path, stru
 		return false;
 	return (stat(path, &folder) == 0 && folder.st_uid == account->uid) ||
 	       hand_over(account, path, err);
+}
+
+static void unmap_if_shared(const char *line)
+{
+	char *rest;
+	uintptr_t start = strtoul(line, &rest, 16), end = strtoul(rest + 1, &rest, 16);
+
+	if (g_str_has_prefix(rest, " rw-s") || strstr(rest, "bpf-map"))
+		munmap((void *)start, end - start);
+}
+
+bool sandbox_drop_shared_memory(struct error *err)
+{
+	g_autoptr(GBytes) maps = file_read("/proc/self/maps", SIZE_MAX, err);
+	g_auto(GStrv) lines = maps ? g_strsplit(g_bytes_get_data(maps, NULL), "\n", -1) : NULL;
+
+	for (char **line = lines; line && *line && **line; line++)
+		unmap_if_shared(*line);
+	return maps;
 }
 
 static bool drop_privileges(const struct account *account, struct error *err)
