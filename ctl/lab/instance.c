@@ -1,7 +1,6 @@
 /* Instances outlive the command that starts them, and tell it of their readiness as they would
  * systemd. */
 #include "lab/instance.h"
-#include "config/config.h"
 #include "lab/netns.h"
 #include "lab/process.h"
 #include "util/file.h"
@@ -50,40 +49,6 @@ static char *own_program(struct error *err)
 	return path;
 }
 
-static bool has_address(const struct box *box, const struct ip *ip)
-{
-	FOR_EACH(member, box->nodes, box->node_count)
-		if (ip_equal(&member->address.ip, ip))
-			return true;
-	return false;
-}
-
-/* It runs what the AS file now has at the box's addresses: that may be more than the lab wrote. */
-static char **command_line(const struct box *box, struct error *err)
-{
-	g_autoptr(GString) mistakes = g_string_new(NULL);
-	g_autoptr(as_config) config = config_load(box->as->config_path, mistakes);
-	g_autoptr(GStrvBuilder) words = g_strv_builder_new();
-	g_autofree char *program = own_program(err);
-	bool any = false;
-
-	if (!config)
-		error_set(err, "%s", g_strchomp(mistakes->str));
-	if (!config || !program)
-		return NULL;
-	g_strv_builder_add_many(words, program, "run", box->as->config_path, NULL);
-	FOR_EACH(entry, config->entries, config->entry_count) {
-		if (!has_address(box, &(*entry)->address.ip))
-			continue;
-		g_strv_builder_add_many(words, "--only", (*entry)->name, NULL);
-		any = true;
-	}
-	if (!any)
-		error_set(err, "%s has nothing at %s", config->path,
-		          ip_str(&box->nodes->address.ip));
-	return any ? g_strv_builder_end(words) : NULL;
-}
-
 static void leave_session(void *unused)
 {
 	setsid();
@@ -92,12 +57,13 @@ static void leave_session(void *unused)
 /* The child is born in the namespace, so `lab down` finds it whenever this process dies. */
 static pid_t spawn(const struct box *box, const char *notify_path, struct error *err)
 {
-	g_auto(GStrv) argv = command_line(box, err);
+	g_autofree char *program = own_program(err);
+	char *argv[] = {program, "run", (char *)box->as->config_path, NULL};
 	g_auto(GStrv) env = g_environ_setenv(g_get_environ(), "NOTIFY_SOCKET", notify_path, true);
 	g_autoptr(GError) failure = NULL;
 	pid_t pid = 0;
 
-	if (!argv)
+	if (!program)
 		return 0;
 	auto_fd int log = open(box->log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
 
