@@ -70,6 +70,12 @@ struct rpc_request {
 	nanos deadline;            /* monotonic */
 };
 
+/*
+ * Where to call back, as for certificates: the control service of the caller's AS, by the way back.
+ * The peer's own address will not do, for the reference calls from a port that serves nothing.
+ */
+struct remote rpc_callers_service(const struct rpc_request *request);
+
 enum rpc_transports {
 	RPC_OVER_SCION = 1,
 	RPC_OVER_TCP = 2

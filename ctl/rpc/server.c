@@ -226,6 +226,17 @@ void request_dispatch(void *queued)
 	}
 }
 
+struct remote rpc_callers_service(const struct rpc_request *request)
+{
+	struct remote service = *request->peer;
+
+	/* Within our AS there is no router on the way that could pick an instance. */
+	if (service.path.type != PATH_EMPTY)
+		service.addr =
+			(struct scion_addr){service.addr.ia, host_from_service(SERVICE_CONTROL)};
+	return service;
+}
+
 void rpc_reply_packed(struct rpc_request *request, GBytes *response)
 {
 	struct stream *stream = request_free((struct request *)request);
