@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 
 from harness.commands import wait_until
-from harness.mesh import interfaces_of
+from harness.mesh import PLAIN_GRAFT, for_all_pairs, interfaces_of
 from harness.reference import DAEMON_PORT, MixedLab, endpoint, program
 
 CORE1, CORE2, CORE3 = "1-ff00:0:110", "1-ff00:0:120", "2-ff00:0:210"
@@ -171,3 +171,20 @@ def test_reference_ases_carry_the_peering_paths_of_core_ases(make_mixed_lab):
             flags = ("--sequence", f"0* {CORE3}#{interface} 0*", lab.host(destination))
             lab.graft(source, "ping", "-c", 1, "-i", 0.2, "-w", 30, *flags)
             lab.graft(source, "traceroute", "-W", 10, *flags)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_both_combinators_make_the_same_paths_in_the_default_topology(make_mixed_lab, default_topo):
+    lab = make_mixed_lab(default_topo, compact=True)
+
+    def agree(*ends):
+        ours, stock = ([(path["sequence"], path["mtu"]) for path in paths] for paths in (
+            lab.paths(*ends, "--no-probe", program=PLAIN_GRAFT),
+            lab.stock_paths(*ends, "--no-probe")))
+        assert ours == stock
+        return len(ours)
+
+    # While beacons still arrive, the two may be given different segments.
+    counts = for_all_pairs(lab, lambda *ends: wait_until(lambda: agree(*ends), timeout=60))
+    print(sum(counts.values()), "paths")

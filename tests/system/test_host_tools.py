@@ -153,7 +153,7 @@ def test_an_interrupted_ping_prints_its_summary(lab):
 
 
 def test_ping_exits_with_1_when_nothing_answers(lab):
-    silent = f"{MID1},{lab.node(f'{MID1}/r1')['ip']}"
+    silent = lab.host(MID1).rpartition(".")[0] + ".199"
     for limit in (("-c", 2), ("-w", 1)):
         result = lab.graft(LEAF1, "ping", *limit, "-i", 0.1, "-W", 0.1, silent, check=False)
         assert result.returncode == 1 and "100% packet loss" in result.stdout
