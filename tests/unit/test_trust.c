@@ -1,0 +1,184 @@
+/* The fetcher, facing a peer on loopback that the test controls. */
+#include "check.h"
+
+#include "pki_cast.h"
+#include "rpc_pair.h"
+#include "trust/fetch.h"
+
+struct scene {
+	struct pair *pair;
+	struct cast *cast;
+	trust_store *store;
+	trust_fetcher *fetcher;
+	const chain *served_chain;
+	const trc *served_trc;
+	unsigned chain_calls, trc_calls, found, failed;
+	struct error error;
+};
+
+static void serve_chain(void *arg, struct rpc_request *request)
+{
+	struct scene *scene = arg;
+	Pb__ChainsResponse response = PB__CHAINS_RESPONSE__INIT;
+	Pb__Chain only = PB__CHAIN__INIT, *list = &only;
+
+	scene->chain_calls++;
+	if (scene->served_chain) {
+		only.as_cert = pb_bytes(bytes_of(scene->served_chain->as->der));
+		only.ca_cert = pb_bytes(bytes_of(scene->served_chain->ca->der));
+		response.chains = &list;
+		response.n_chains = 1;
+	}
+	rpc_reply(request, &response);
+}
+
+static void serve_trc(void *arg, struct rpc_request *request)
+{
+	struct scene *scene = arg;
+	Pb__TrcResponse response = PB__TRC_RESPONSE__INIT;
+
+	scene->trc_calls++;
+	response.trc = pb_bytes(bytes_of(scene->served_trc->der));
+	rpc_reply(request, &response);
+}
+
+static int scene_setup(void **state)
+{
+	struct scene *scene = *state = g_new0(struct scene, 1);
+
+	scene->pair = pair_new(STACK_TCP);
+	scene->cast = cast_new(wall_time());
+	scene->store = trust_store_new();
+	scene->fetcher = trust_fetcher_new(scene->pair->loop, scene->pair->client, scene->store);
+	rpc_serve(scene->pair->server, &rpc_chains, RPC_OVER_TCP, serve_chain, scene);
+	rpc_serve(scene->pair->server, &rpc_trc, RPC_OVER_TCP, serve_trc, scene);
+	return !trust_store_install_trc(scene->store, scene->cast->base, NULL);
+}
+
+static int scene_teardown(void **state)
+{
+	g_autofree struct scene *scene = *state;
+
+	trust_fetcher_free(scene->fetcher);
+	trust_store_free(scene->store);
+	cast_free(scene->cast);
+	pair_free(scene->pair);
+	return 0;
+}
+
+static void record(void *arg, chain *certs, const char *error)
+{
+	struct scene *scene = arg;
+
+	++*(certs ? &scene->found : &scene->failed);
+	if (!certs)
+		error_set(&scene->error, "%s", error);
+}
+
+static const chain *new_leaf(struct scene *scene, const struct credential *ca)
+{
+	struct span validity = {scene->cast->now - HOUR, scene->cast->now + HOUR};
+
+	return cast_member(scene->cast, LEAF_IA, ca, validity, CURVE_P256).chain;
+}
+
+static struct trust_wait *start(struct scene *scene, const chain *wanted, uint64_t trc_serial, struct span span)
+{
+	struct signer_id id = {wanted->as->ia, wanted->as->key_id, 1, trc_serial};
+
+	return trust_fetch(scene->fetcher, &id, span, pair_target(scene->pair), record, scene);
+}
+
+static void assert_fetch_fails(struct scene *scene, const chain *wanted, uint64_t trc_serial, const char *words)
+{
+	scene->failed = 0;
+	start(scene, wanted, trc_serial, ANY_TIME);
+	RUN_UNTIL(scene->pair, scene->found + scene->failed);
+	assert_refused(scene->found, scene->error, words);
+}
+
+static void equal_fetches_share_one_call_and_each_gets_its_own_verdict(void **state)
+{
+	struct scene *scene = *state;
+	const chain *leaf = scene->served_chain = new_leaf(scene, &scene->cast->ca);
+	struct trust_wait *first = start(scene, leaf, 1, ANY_TIME);
+
+	for (int i = 0; i < 9; i++)
+		start(scene, leaf, 1, leaf->as->validity);
+	start(scene, leaf, 1, (struct span){0, 1});
+	trust_cancel(first);
+	assert_int_equal(scene->found + scene->failed, 0);
+	RUN_UNTIL(scene->pair, scene->failed);
+	assert_int_equal(scene->found, 9);
+	assert_int_equal(scene->chain_calls, 1);
+}
+
+static void a_trc_update_is_fetched_before_the_chain_under_its_root(void **state)
+{
+	struct scene *scene = *state;
+	struct credential ca;
+
+	scene->served_trc = cast_new_root(scene->cast, scene->cast->now - MINUTE, HOUR, &ca);
+	scene->served_chain = new_leaf(scene, &ca);
+	assert_fetch_fails(scene, scene->served_chain, 1, "no root");
+	start(scene, scene->served_chain, 2, ANY_TIME);
+	RUN_UNTIL(scene->pair, scene->found);
+	assert_int_equal(trust_store_latest_trc(scene->store, 1, wall_time())->payload.id.serial, 2);
+}
+
+static void a_lying_peer_gets_nothing_into_the_store(void **state)
+{
+	struct scene *scene = *state;
+	struct cast *cast = scene->cast;
+	const chain *wanted = new_leaf(scene, &cast->ca);
+	g_auto(trc_payload) update;
+
+	assert_fetch_fails(scene, wanted, 1, "has none");
+	scene->served_chain = new_leaf(scene, &cast->ca);
+	assert_fetch_fails(scene, wanted, 1, "another than was asked for");
+	scene->served_trc = cast->base;
+	assert_fetch_fails(scene, wanted, UINT64_MAX, "sent ISD1-B1-S1");
+	cast_draft(cast->base, &update);
+	scene->served_trc = cast_sign(cast, &update, &cast->regular[0], NULL);
+	assert_fetch_fails(scene, wanted, 2, "lacks the vote");
+	g_autoptr(GPtrArray) chains = trust_store_chains(scene->store, 0, NULL, ANY_TIME);
+	g_autoptr(GPtrArray) trcs = trust_store_trcs(scene->store);
+
+	assert_true(chains->len == 0 && trcs->len == 1 && scene->trc_calls == 2);
+}
+
+static void nothing_is_asked_about_an_isd_without_a_trc(void **state)
+{
+	struct scene *scene = *state;
+	struct signer_id id = {IA(2, 1), {1}, 1, 5};
+
+	trust_fetch(scene->fetcher, &id, ANY_TIME, pair_target(scene->pair), record, scene);
+	RUN_UNTIL(scene->pair, scene->failed);
+	assert_refused(scene->chain_calls + scene->trc_calls, scene->error, "no TRC of ISD 2");
+}
+
+static void the_fetches_from_one_peer_are_bounded(void **state)
+{
+	struct scene *scene = *state;
+
+	for (isd_as as = 1; as <= 300; as++)
+		trust_fetch(scene->fetcher, &(struct signer_id){IA(1, as), {1}, 1, 1}, ANY_TIME,
+		            pair_target(scene->pair), record, scene);
+	RUN_UNTIL(scene->pair, scene->failed == 300);
+	assert_in_range(scene->chain_calls, 1, 256);
+}
+
+#define SCENE(test) cmocka_unit_test_setup_teardown(test, scene_setup, scene_teardown)
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+SCENE(equal_fetches_share_one_call_and_each_gets_its_own_verdict),
+SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
+SCENE(a_lying_peer_gets_nothing_into_the_store),
+SCENE(nothing_is_asked_about_an_isd_without_a_trc),
+SCENE(the_fetches_from_one_peer_are_bounded),
+	};
+
+	return cmocka_run_group_tests_name("trust", tests, NULL, NULL);
+}
