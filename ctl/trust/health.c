@@ -119,7 +119,8 @@ static void check_signer(const trust_service *service, nanos now, struct report 
 		               "the certificate is usable until %s, and renewing it fails: %s",
 		               time_str(current->validity.until),
 		               service->renewal.last_failure.text);
-	else if (!service->config->renewal.enabled && ends_soon(current->validity, now))
+	else if (!service->config->renewal.enabled &&
+	         (ends_soon(current->chain->as->validity, now) || signer_is_in_grace(service, now)))
 		report_problem(report, "expiring_certificate",
 		               "turn renewal on, or " GET_CERTIFICATE,
 		               "the certificate is usable until %s, and renewal is off",

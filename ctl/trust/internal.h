@@ -93,7 +93,9 @@ void ca_serve(void *arg, struct rpc_request *request);
 bool ca_choose(const trust_service *service, nanos now, struct credential *ca, nanos *until,
                struct error *err);
 
-/* renew.c; the first two need a signer. */
+/* renew.c; the first three need a signer. */
+/* Its root has left the TRC, and the grace period ends before its certificate does. */
+bool signer_is_in_grace(const trust_service *service, nanos now);
 nanos renewal_due(const trust_service *service, nanos now);
 isd_as renewal_ca(const trust_service *service);
 void renewal_consider(trust_service *service, nanos now);

@@ -8,6 +8,7 @@
 #include "util/log.h"
 
 #define RENEWAL_TIMEOUT (10 * SECOND)
+#define MIN_MARGIN (hop_lifetime(0) + 30 * SECOND) /* a hop field must end before its signer */
 #define MAX_MARGIN (30 * DAY)
 #define MAX_RETRY_DELAY (10 * MINUTE)
 
@@ -16,8 +17,7 @@ static nanos lifetime_of(const certificate *cert)
 	return cert->validity.until - cert->validity.from;
 }
 
-/* The signer's root has left the TRC, and the grace period ends before the certificate does. */
-static bool is_losing_its_root(const trust_service *service, nanos now)
+bool signer_is_in_grace(const trust_service *service, nanos now)
 {
 	const signer *current = service->signer;
 	const trc *latest = trust_store_latest_trc(service->store, ISD_OF(current->id.ia), now);
@@ -31,13 +31,13 @@ nanos renewal_due(const trust_service *service, nanos now)
 	const certificate *cert = service->signer->chain->as;
 	nanos lifetime = lifetime_of(cert);
 
-	if (is_losing_its_root(service, now))
+	if (signer_is_in_grace(service, now))
 		return now;
 	/* A long first certificate gains nothing from the CA's short ones until near its end. */
 	if (service->renewal.ca_lifetime)
 		lifetime = MIN(lifetime, service->renewal.ca_lifetime);
 	return cert->validity.until -
-	       (service->config->renewal.before ?: MIN(lifetime / 2, MAX_MARGIN));
+	       (service->config->renewal.before ?: CLAMP(lifetime / 2, MIN_MARGIN, MAX_MARGIN));
 }
 
 isd_as renewal_ca(const trust_service *service)
@@ -65,7 +65,7 @@ static bool outlasts_signer(const trust_service *service, const chain *issued, n
 
 	if (!service->signer)
 		return true;
-	if (is_losing_its_root(service, now))
+	if (signer_is_in_grace(service, now))
 		return MIN(until, trust_store_anchored_until(service->store, issued->ca, now)) >
 		       service->signer->validity.until;
 	return until > service->signer->chain->as->validity.until;
@@ -74,7 +74,7 @@ static bool outlasts_signer(const trust_service *service, const chain *issued, n
 /* No failure, if knowing how long the CA's certificates last shows that we asked too early. */
 static bool excuse(trust_service *service, const chain *issued, nanos now, struct error *err)
 {
-	if (is_losing_its_root(service, now))
+	if (signer_is_in_grace(service, now))
 		return fail(err,
 		            "the CA still issues under a root that the latest TRC has dropped");
 	if (issued->as->validity.until == issued->ca->validity.until)

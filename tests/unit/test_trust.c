@@ -46,7 +46,7 @@ static int scene_setup(void **state)
 {
 	struct scene *scene = *state = g_new0(struct scene, 1);
 
-	scene->pair = pair_new(STACK_TCP);
+	over_tcp((void **)&scene->pair);
 	scene->cast = cast_new(wall_time());
 	scene->store = trust_store_new();
 	scene->fetcher = trust_fetcher_new(scene->pair->loop, scene->pair->client, scene->store);
@@ -62,8 +62,7 @@ static int scene_teardown(void **state)
 	trust_fetcher_free(scene->fetcher);
 	trust_store_free(scene->store);
 	cast_free(scene->cast);
-	pair_free(scene->pair);
-	return 0;
+	return pair_tear_down((void **)&scene->pair);
 }
 
 static void record(void *arg, chain *certs, const char *error)
