@@ -160,12 +160,15 @@ bool device_set_up(const struct device *device, bool up, struct error *err)
 	return submit(device, request, up ? "bring up" : "take down", err);
 }
 
-/* A veth takes frames that XDP redirects to its peer only if it has a program or GRO. */
+/*
+ * A veth takes frames that XDP redirects to its peer only if it has a program or GRO, and the peer
+ * learns of GRO only if the device is up by then.
+ */
 bool device_start(const struct device *device, struct error *err)
 {
 	return (device->offload || set_feature(device, ETHTOOL_STXCSUM, false, err)) &&
-	       (!device->receives_redirects || set_feature(device, ETHTOOL_SGRO, true, err)) &&
-	       device_set_up(device, true, err);
+	       device_set_up(device, true, err) &&
+	       (!device->receives_redirects || set_feature(device, ETHTOOL_SGRO, true, err));
 }
 
 bool device_is_up(const struct device *device)

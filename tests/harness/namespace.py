@@ -79,6 +79,6 @@ def veth(one: tuple[Namespace, str, str], other: tuple[Namespace, str, str],
     """Joins two (namespace, device, "address/length"). Both ends take frames from XDP."""
     one[0].ip(f"link add {one[1]} type veth peer name {other[1]} netns {other[0].name}")
     for where, device, address in (one, other):
-        where.run("ethtool", "-K", device, "gro", "on")
         where.ip(f"address add {address} dev {device} {'nodad' if ':' in address else ''}",
                  f"link set {device} mtu {mtu} up")
+        where.run("ethtool", "-K", device, "gro", "on")  # the peer notices only once it is up
