@@ -290,7 +290,7 @@ static void stored_beacons_are_passed_on_after_a_restart(void **state)
 static void a_stored_beacon_whose_chains_are_gone_is_not_passed_on(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, BRISK(""));
-	g_autofree char *archive = g_build_filename(r->state_directory, "trust", NULL);
+	g_autofree char *archive = g_build_filename(r->state_directory, "chains", NULL);
 	g_autofree char *aside = g_build_filename(r->state_directory, "lost", NULL);
 
 	rig_feed(r, DETOUR, 0);
