@@ -113,12 +113,23 @@ static enum fate overloaded(struct arrival *arrival)
 	return FATE_OVERLOADED;
 }
 
+static void verify(struct arrival *arrival)
+{
+	struct remote sender;
+	struct rpc_target source = {0};
+
+	if (arrival->request) {
+		sender = verify_source(arrival->request, arrival->seg);
+		source.scion = &sender;
+	}
+	arrival->verification = verify_segment(arrival->owner->site->verifier, arrival->seg, source,
+	                                       verified, arrival);
+}
+
 static void advance(struct lane *lane)
 {
 	while (lane->verifying.length < VERIFYING_PER_LINK && lane->waiting.length > 0) {
 		struct arrival *arrival = g_queue_pop_head_link(&lane->waiting)->data;
-		struct rpc_target source = {.scion = arrival->request ? arrival->request->peer
-		                                                      : NULL};
 		enum fate fate = examine(arrival);
 
 		lane->waiting_bytes -= arrival->seg->raw.len;
@@ -130,8 +141,7 @@ static void advance(struct lane *lane)
 			continue;
 		}
 		g_queue_push_tail_link(&lane->verifying, &arrival->link);
-		arrival->verification = verify_segment(arrival->owner->site->verifier, arrival->seg,
-		                                       source, verified, arrival);
+		verify(arrival);
 	}
 }
 

@@ -211,6 +211,18 @@ void verify_cancel(struct verification *verification)
 	}
 }
 
+struct remote verify_source(const struct rpc_request *request, const segment *seg)
+{
+	const struct as_entry *last = segment_last(seg);
+	struct remote source = rpc_callers_service(request);
+	struct ip caller;
+
+	if (request->peer->addr.ia == last->ia && host_to_ip(&request->peer->addr.host, &caller) &&
+	    ip_equal(&caller, &last->control.ip))
+		source.addr = scion_addr_of(last->ia, &last->control);
+	return source;
+}
+
 verifier *verifier_new(struct event_base *loop, trust_store *store, trust_fetcher *fetcher)
 {
 	verifier *v = g_new(verifier, 1);

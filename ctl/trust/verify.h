@@ -46,6 +46,12 @@ struct verification *verify_segment(verifier *v, const segment *seg, struct rpc_
 /* Before `done` has run; it then never does. */
 void verify_cancel(struct verification *verification);
 
+/*
+ * The source for a segment that came in a request over SCION. If the segment names the caller as
+ * its control service, that is the one instance which is sure to have the chains.
+ */
+struct remote verify_source(const struct rpc_request *request, const segment *seg);
+
 struct verifier_counters {
 	uint64_t verified, cached; /* AS entries whose signature was computed, and was remembered */
 	size_t backlog;            /* segments under way */
