@@ -1,0 +1,417 @@
+#include "check.h"
+
+#include "isd_bench.h"
+#include "lookup/group.h"
+
+#define ANY_CORE IA(1, 0)
+#define IA_OF(member) (bench->services[member].ia)
+#define LOOKUP(member) (bench->services[member].lookup)
+#define FETCHES(member) (LOOKUP(member)->counters.fetches)
+#define BIT(interface) (1 << (interface))
+
+struct result {
+	bool done;
+	enum rpc_status status;
+	unsigned links; /* a bit for the interface of each segment */
+	size_t count;
+	Pb__SegmentType type;
+	struct error error;
+};
+
+static void on_result(void *arg, const struct rpc_result *reply)
+{
+	struct result *result = arg;
+
+	*result = (struct result){true, reply->status};
+	error_set(&result->error, "%s", reply->status ? reply->error : "");
+}
+
+static void on_segments(void *arg, const struct rpc_result *reply)
+{
+	const Pb__SegmentsResponse *response = reply->response;
+	struct result *result = arg;
+
+	on_result(result, reply);
+	for (size_t i = 0;
+	     response && response->n_groups && i < response->groups[0]->list->n_segments; i++) {
+		auto_segment *seg = segment_parse(
+			bytes_of_pb(response->groups[0]->list->segments[i]), FORM_TERMINATED, NULL);
+
+		result->type = response->groups[0]->type;
+		result->links |= BIT(seg->entries[0].hop.egress);
+		result->count++;
+	}
+}
+
+static struct remote remote_of(const struct bench *bench, enum member member)
+{
+	const struct endpoint *address = &bench->services[member].entry->address;
+
+	return (struct remote){scion_addr_of(IA_OF(member), address), .next_hop = *address};
+}
+
+static void start_asking(struct bench *bench, struct rpc_target target, struct question question,
+                         struct result *result)
+{
+	Pb__SegmentsRequest request = PB__SEGMENTS_REQUEST__INIT;
+
+	request.src_isd_as = question.src;
+	request.dst_isd_as = question.dst;
+	*result = (struct result){0};
+	rpc_call(bench->services[OTHER_LEAF].node, target, &rpc_segments, &request, 20 * SECOND,
+	         on_segments, result);
+}
+
+static struct rpc_target as_host_of(const struct bench *bench, enum member member)
+{
+	return (struct rpc_target){.tcp = &bench->services[member].entry->address};
+}
+
+static struct result ask_at(struct bench *bench, struct rpc_target target, isd_as src, isd_as dst)
+{
+	struct result result;
+
+	start_asking(bench, target, (struct question){src, dst}, &result);
+	BENCH_UNTIL(bench, result.done);
+	return result;
+}
+
+static struct result ask(struct bench *bench, enum member member, isd_as src, isd_as dst)
+{
+	return ask_at(bench, as_host_of(bench, member), src, dst);
+}
+
+static struct result register_at(struct bench *bench, enum member core, enum segment_type type,
+                                 const segment *seg)
+{
+	Pb__SegmentsRegistrationRequest request = PB__SEGMENTS_REGISTRATION_REQUEST__INIT;
+	struct remote to = remote_of(bench, core);
+	struct segment_group group;
+	struct result result = {0};
+
+	segment_group_init(&group, type, &(GPtrArray){(void **)&seg, 1});
+	request.groups = &group.pointer;
+	request.n_groups = 1;
+	rpc_call(bench->services[OTHER_LEAF].node, (struct rpc_target){.scion = &to},
+	         &rpc_registration, &request, 20 * SECOND, on_result, &result);
+	segment_group_clear(&group);
+	BENCH_UNTIL(bench, result.done);
+	return result;
+}
+
+static void register_down(struct bench *bench, enum member core, uint16_t interface)
+{
+	auto_segment *seg = bench_segment(bench, core, interface, 0);
+
+	assert_string_equal(register_at(bench, core, SEGMENT_DOWN, seg).error.text, "");
+}
+
+static void add_up(struct bench *bench, enum member leaf, enum member core, uint16_t interface)
+{
+	auto_segment *seg = bench_segment(bench, core, interface, 0);
+
+	lookup_add(LOOKUP(leaf), SEGMENT_UP, seg);
+}
+
+static void wildcards_bring_the_segments_of_every_core_as(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *core = bench_segment(bench, CORE_B, 5, 0);
+
+	add_up(bench, LEAF, CORE_A, 1);
+	add_up(bench, LEAF, CORE_B, 3);
+	lookup_add(LOOKUP(CORE_A), SEGMENT_CORE, core);
+	register_down(bench, CORE_A, 4);
+	register_down(bench, CORE_A, 1);
+	register_down(bench, CORE_B, 3);
+	assert_int_equal(ask(bench, LEAF, IA_OF(LEAF), ANY_CORE).links, BIT(1) | BIT(3));
+	assert_int_equal(ask(bench, LEAF, IA_OF(LEAF), IA_OF(CORE_B)).links, BIT(3));
+	BENCH_UNTIL(bench, ask(bench, LEAF, ANY_CORE, ANY_CORE).links == BIT(5));
+	assert_int_equal(ask(bench, LEAF, ANY_CORE, ANY_CORE).type, SEGMENT_CORE);
+	BENCH_UNTIL(bench, ask(bench, LEAF, ANY_CORE, IA_OF(OTHER_LEAF)).links == BIT(4));
+	BENCH_UNTIL(bench, ask(bench, CORE_A, ANY_CORE, IA_OF(LEAF)).links == (BIT(1) | BIT(3)));
+	assert_int_equal(ask(bench, CORE_A, ANY_CORE, IA_OF(LEAF)).type, SEGMENT_DOWN);
+}
+
+static void questions_that_the_draft_forbids_are_refused(void **state)
+{
+	struct bench *bench = *state;
+	struct remote core = remote_of(bench, CORE_A), leaf = remote_of(bench, LEAF);
+	const struct {
+		struct rpc_target target;
+		isd_as src, dst;
+		const char *cause;
+	} cases[] = {
+		{as_host_of(bench, LEAF), IA_OF(LEAF), 0, "names no ISD"},
+		{as_host_of(bench, LEAF), ANY_CORE, IA(9, 0), "no TRC for ISD 9"},
+		{as_host_of(bench, LEAF), ANY_CORE, IA_OF(LEAF), "is the local AS"},
+		{as_host_of(bench, LEAF), IA_OF(LEAF), IA_OF(OTHER_LEAF), "up segments lead"},
+		{as_host_of(bench, LEAF), IA_OF(OTHER_LEAF), ANY_CORE, "up segments lead"},
+		{{.scion = &core}, ANY_CORE, IA_OF(LEAF), "the source must be"},
+		{{.scion = &core}, IA_OF(CORE_B), IA_OF(LEAF), "the source must be"},
+		{{.scion = &leaf}, IA_OF(LEAF), ANY_CORE, "not a core AS"},
+	};
+
+	FOR_EACH(row, cases, G_N_ELEMENTS(cases)) {
+		struct result result = ask_at(bench, row->target, row->src, row->dst);
+
+		assert_int_equal(result.status, RPC_INVALID_ARGUMENT);
+		assert_non_null(strstr(result.error.text, row->cause));
+	}
+}
+
+static const segment *with_changed_signature(const segment *seg)
+{
+	g_autofree uint8_t *raw = g_memdup2(seg->raw.data, seg->raw.len);
+	struct bytes signature = segment_last(seg)->signature;
+
+	((uint8_t *)memmem(raw, seg->raw.len, signature.data, signature.len))[signature.len - 1] ^=
+		1;
+	return segment_parse((struct bytes){raw, seg->raw.len}, FORM_TERMINATED, NULL);
+}
+
+static void each_refused_registration_is_counted_under_its_cause(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *good = bench_segment(bench, CORE_A, 1, MINUTE);
+	auto_segment *newer = bench_segment(bench, CORE_A, 1, 0);
+	auto_segment *foreign = bench_segment(bench, CORE_B, 3, 0);
+	auto_segment *core = bench_segment(bench, CORE_A, 5, 0);
+	auto_segment *expired = bench_segment(bench, CORE_A, 1, 2 * HOUR);
+	auto_segment *future = bench_segment(bench, CORE_A, 1, -HOUR);
+	auto_segment *forged = with_changed_signature(good);
+	const segment garbage = {.raw = {(uint8_t *)"garbage", 7}};
+	const struct {
+		const segment *seg;
+		enum segment_type type;
+		enum registration_result result;
+	} cases[] = {
+		{&garbage, SEGMENT_DOWN, REGISTRATION_MALFORMED},
+		{good, SEGMENT_UP, REGISTRATION_NOT_DOWN},
+		{foreign, SEGMENT_DOWN, REGISTRATION_NOT_OURS},
+		{core, SEGMENT_DOWN, REGISTRATION_NOT_OURS},
+		{expired, SEGMENT_DOWN, REGISTRATION_NOT_CURRENT},
+		{future, SEGMENT_DOWN, REGISTRATION_NOT_CURRENT},
+		{forged, SEGMENT_DOWN, REGISTRATION_UNVERIFIED},
+		{good, SEGMENT_DOWN, REGISTRATION_NEW},
+		{newer, SEGMENT_DOWN, REGISTRATION_UPDATED},
+		{good, SEGMENT_DOWN, REGISTRATION_KNOWN},
+	};
+
+	FOR_EACH(row, cases, G_N_ELEMENTS(cases)) {
+		const uint64_t *counter = &LOOKUP(CORE_A)->counters.registrations[row->result];
+		uint64_t before = *counter;
+		bool taken = row->result <= REGISTRATION_KNOWN;
+
+		assert_int_equal(register_at(bench, CORE_A, row->type, row->seg).status == RPC_OK,
+		                 taken);
+		assert_int_equal(*counter, before + 1);
+		assert_int_equal(database_count(LOOKUP(CORE_A)->database, SEGMENT_DOWN), taken);
+	}
+	assert_int_equal(database_find(LOOKUP(CORE_A)->database, SEGMENT_DOWN, good)->timestamp,
+	                 newer->timestamp);
+}
+
+static void count_answer(void *answered, GPtrArray *segments, const char *error)
+{
+	assert_true(segments && segments->len == 1);
+	++*(unsigned *)answered;
+}
+
+static void identical_questions_share_one_request(void **state)
+{
+	struct bench *bench = *state;
+	unsigned answered = 0;
+
+	add_up(bench, LEAF, CORE_A, 1);
+	register_down(bench, CORE_A, 4);
+	for (int i = 0; i < 200; i++)
+		lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA_OF(OTHER_LEAF), count_answer,
+		             &answered);
+	lookup_cancel(lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA_OF(OTHER_LEAF), NULL, NULL));
+	BENCH_UNTIL(bench, answered == 200);
+	assert_int_equal(LOOKUP(CORE_A)->counters.requests[SEGMENT_DOWN][RESULT_OK], 1);
+}
+
+static void a_partial_answer_is_soon_replaced(void **state)
+{
+	struct bench *bench = *state;
+
+	add_up(bench, OTHER_LEAF, CORE_A, 4);
+	assert_int_equal(ask(bench, OTHER_LEAF, IA_OF(CORE_A), IA_OF(LEAF)).count, 0);
+	register_down(bench, CORE_A, 1);
+	BENCH_UNTIL(bench, ask(bench, OTHER_LEAF, IA_OF(CORE_A), IA_OF(LEAF)).count == 1);
+	register_down(bench, CORE_A, 2);
+	BENCH_UNTIL(bench, ask(bench, OTHER_LEAF, IA_OF(CORE_A), IA_OF(LEAF)).count == 2);
+}
+
+static nanos freshness(struct cache *cache, isd_as dst, GPtrArray *segments, struct instant now)
+{
+	struct answer *answer = cache_hold(cache, (struct question){IA(1, 1), dst}, SEGMENT_DOWN,
+	                                   NULL, now.monotonic);
+
+	cache_fill(cache, answer, segments, now, 5 * MINUTE);
+	return answer->fresh_until - now.monotonic;
+}
+
+static void an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry(void **state)
+{
+	auto_segment *seg = bench_segment(*state, CORE_A, 1, 0);
+	g_autoptr(GPtrArray) none = g_ptr_array_new();
+	g_autoptr(GPtrArray) one = g_ptr_array_new();
+	nanos wall = seg->timestamp;
+	struct cache cache;
+
+	g_ptr_array_add(one, (void *)seg);
+	cache_init(&cache);
+	assert_int_equal(freshness(&cache, 1, none, (struct instant){wall, 0}), MIN_FRESHNESS);
+	assert_int_equal(freshness(&cache, 1, none, (struct instant){wall, HOUR}),
+	                 MAX_EMPTY_FRESHNESS);
+	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, HOUR}), MIN_FRESHNESS);
+	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, HOUR + MINUTE}),
+	                 MINUTE / 2);
+	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, DAY}), 5 * MINUTE);
+	assert_int_equal(freshness(&cache, 1, one, (struct instant){seg->expiry - MINUTE, DAY}),
+	                 MINUTE / 2);
+	assert_int_equal(freshness(&cache, 1, one, (struct instant){seg->expiry - SECOND, DAY}),
+	                 SECOND);
+
+	for (isd_as dst = 2; dst < 3 * MAX_EMPTY_ANSWERS; dst++)
+		freshness(&cache, dst, none, (struct instant){wall, DAY});
+	assert_int_equal(g_hash_table_size(cache.answers), MAX_EMPTY_ANSWERS + 1);
+	assert_non_null(cache_find(&cache, (struct question){IA(1, 1), 1}));
+	cache_sweep(&cache, (struct instant){seg->expiry, 2 * DAY});
+	assert_int_equal(g_hash_table_size(cache.answers) + cache.cost, 0);
+	cache_clear(&cache);
+}
+
+static void count_any(void *answered, GPtrArray *segments, const char *error)
+{
+	++*(unsigned *)answered;
+}
+
+static void asking_after_unknown_ases_is_shed_and_known_ones_are_still_answered(void **state)
+{
+	struct bench *bench = *state;
+	unsigned answered = 0;
+
+	add_up(bench, LEAF, CORE_A, 1);
+	register_down(bench, CORE_A, 4);
+	assert_int_equal(ask(bench, LEAF, IA_OF(CORE_A), IA_OF(OTHER_LEAF)).count, 1);
+	for (unsigned i = 0; i < 10000; i++)
+		lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA(1, 1000 + i), count_any, &answered);
+	assert_in_range(FETCHES(LEAF)[RESULT_OVERLOADED], 8900, 9100);
+	assert_int_equal(ask(bench, LEAF, IA_OF(CORE_A), IA_OF(OTHER_LEAF)).count, 1);
+	BENCH_UNTIL(bench, answered == 10000);
+}
+
+static void a_silent_core_as_withholds_no_other_answer(void **state)
+{
+	struct bench *bench = *state;
+
+	add_up(bench, LEAF, CORE_A, 1);
+	add_up(bench, LEAF, CORE_B, 3);
+	register_down(bench, CORE_A, 4);
+	bench_stop(bench, CORE_B);
+	assert_int_equal(ask(bench, LEAF, ANY_CORE, IA_OF(OTHER_LEAF)).links, BIT(4));
+	assert_non_null(cache_find(&LOOKUP(LEAF)->cache,
+	                           (struct question){IA_OF(CORE_B), IA_OF(OTHER_LEAF)})
+	                        ->fetch);
+	bench_stop(bench, CORE_A);
+	lookup_apply(LOOKUP(LEAF), bench->services[LEAF].config);
+	BENCH_UNTIL(bench, ask(bench, LEAF, ANY_CORE, IA_OF(OTHER_LEAF)).links != BIT(4) ||
+	                           cache_find(&LOOKUP(LEAF)->cache,
+	                                      (struct question){IA_OF(CORE_A), IA_OF(OTHER_LEAF)})
+	                                   ->fetch);
+	assert_int_equal(ask(bench, LEAF, ANY_CORE, IA_OF(OTHER_LEAF)).links, BIT(4));
+}
+
+static void a_reply_is_verified_before_it_is_passed_on(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *good = bench_segment(bench, CORE_A, 1, 0);
+	auto_segment *forged = with_changed_signature(good);
+
+	add_up(bench, OTHER_LEAF, CORE_A, 4);
+	register_down(bench, CORE_A, 2);
+	lookup_insert(LOOKUP(CORE_A), SEGMENT_DOWN, forged);
+	assert_int_equal(ask(bench, OTHER_LEAF, IA_OF(CORE_A), IA_OF(LEAF)).links, BIT(2));
+	assert_int_equal(LOOKUP(OTHER_LEAF)->counters.refusals, 1);
+}
+
+static void links_that_are_down_or_revoked_leave_replies_and_return(void **state)
+{
+	struct bench *bench = *state;
+#define UPS ask(bench, LEAF, IA_OF(LEAF), ANY_CORE).links
+
+	add_up(bench, LEAF, CORE_A, 1);
+	add_up(bench, LEAF, CORE_A, 2);
+	assert_int_equal(UPS, BIT(1) | BIT(2));
+	lookup_set_link(LOOKUP(LEAF), 1, false);
+	assert_int_equal(UPS, BIT(2));
+	lookup_revoke(LOOKUP(LEAF), IA_OF(CORE_A), 2, HOUR);
+	assert_int_equal(UPS, BIT(2)); /* a forged error must not take the last one */
+	lookup_set_link(LOOKUP(LEAF), 1, true);
+	assert_int_equal(UPS, BIT(1));
+	lookup_revoke(LOOKUP(LEAF), IA_OF(CORE_A), 2, MILLISECOND);
+	BENCH_UNTIL(bench, UPS == (BIT(1) | BIT(2)));
+	lookup_set_link(LOOKUP(LEAF), 1, false);
+	lookup_set_link(LOOKUP(LEAF), 2, false);
+	assert_int_equal(UPS, 0);
+}
+
+static void a_registration_reaches_a_sibling_also_one_that_was_away(void **state)
+{
+	struct bench *bench = *state;
+
+	register_down(bench, CORE_A, 1);
+	BENCH_UNTIL(bench, ask(bench, CORE_A_TWIN, IA_OF(CORE_A), IA_OF(LEAF)).links == BIT(1));
+	assert_int_equal(LOOKUP(CORE_A)->counters.registrations[REGISTRATION_KNOWN], 0);
+	bench_stop(bench, CORE_A_TWIN);
+	register_down(bench, CORE_A, 2);
+	bench_start(bench, CORE_A_TWIN);
+	BENCH_UNTIL(bench,
+	            ask(bench, CORE_A_TWIN, IA_OF(CORE_A), IA_OF(LEAF)).links == (BIT(1) | BIT(2)));
+}
+
+static bool is_first_link(void *unused, const segment *seg)
+{
+	return seg->entries[0].hop.egress == 1;
+}
+
+static void a_restart_keeps_what_was_held_and_not_what_was_withdrawn(void **state)
+{
+	struct bench *bench = *state;
+
+	add_up(bench, LEAF, CORE_A, 1);
+	add_up(bench, LEAF, CORE_A, 2);
+	bench_stop(bench, LEAF);
+	bench_start(bench, LEAF);
+	assert_int_equal(database_count(LOOKUP(LEAF)->database, SEGMENT_UP), 2);
+	lookup_retain(LOOKUP(LEAF), SEGMENT_UP, is_first_link, NULL);
+	bench_stop(bench, LEAF);
+	bench_start(bench, LEAF);
+	assert_int_equal(UPS, BIT(1));
+	lookup_apply(LOOKUP(LEAF), bench->services[OTHER_LEAF].config);
+	assert_int_equal(database_count(LOOKUP(LEAF)->database, SEGMENT_UP), 0);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		ON_BENCH(wildcards_bring_the_segments_of_every_core_as),
+		ON_BENCH(questions_that_the_draft_forbids_are_refused),
+		ON_BENCH(each_refused_registration_is_counted_under_its_cause),
+		ON_BENCH(identical_questions_share_one_request),
+		ON_BENCH(a_partial_answer_is_soon_replaced),
+		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
+		ON_BENCH(asking_after_unknown_ases_is_shed_and_known_ones_are_still_answered),
+		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
+		ON_BENCH(a_reply_is_verified_before_it_is_passed_on),
+		ON_BENCH(links_that_are_down_or_revoked_leave_replies_and_return),
+		ON_BENCH(a_registration_reaches_a_sibling_also_one_that_was_away),
+		ON_BENCH(a_restart_keeps_what_was_held_and_not_what_was_withdrawn),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
