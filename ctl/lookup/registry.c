@@ -123,6 +123,7 @@ static void on_verified(void *arg, const segment *seg, enum verdict_on_segment v
 static void verify(struct registration *registration, const segment *seg)
 {
 	struct registry *registry = registration->registry;
+	struct remote caller = rpc_callers_service(registration->request);
 	struct check *check = g_new(struct check, 1);
 
 	*check = (struct check){registration, {.data = check}};
@@ -134,8 +135,7 @@ static void verify(struct registration *registration, const segment *seg)
 	else
 		check->verification =
 			verify_segment(registry->lookup->context.verifier, seg,
-		                       (struct rpc_target){.scion = registration->request->peer},
-		                       on_verified, check);
+		                       (struct rpc_target){.scion = &caller}, on_verified, check);
 }
 
 static bool starts_here(const as_config *config, const segment *seg, struct error *err)
