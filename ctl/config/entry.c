@@ -18,20 +18,39 @@ void check_reachable(struct reader *reader, const struct endpoint *endpoint)
 }
 
 /* Entries with different addresses may be on different machines, and so may reuse another one. */
+static char *socket_name(const struct entry *entry, const char *protocol,
+                         const struct endpoint *endpoint)
+{
+	return g_strdup_printf("%s %s %s", ip_str(&entry->address.ip), protocol,
+	                       endpoint_str(endpoint));
+}
+
 static void claim(struct census *census, const struct entry *entry, const char *protocol,
                   const struct endpoint *endpoint)
 {
 	if (!is_given(census->reader, *endpoint))
 		return;
 
-	char *socket = g_strdup_printf("%s %s %s", ip_str(&entry->address.ip), protocol,
-	                               endpoint_str(endpoint));
+	char *socket = socket_name(entry, protocol, endpoint);
 	const struct endpoint *first = g_hash_table_lookup(census->sockets, socket);
 
 	if (first)
 		blame(census->reader, *endpoint, "%s is already used on line %u",
 		      endpoint_str(endpoint), origin_of(census->reader, *first)->line);
 	g_hash_table_insert(census->sockets, socket, (void *)(first ? first : endpoint));
+}
+
+/* Links may share a local address, as at an exchange, with each other but with nothing else. */
+static void claim_links(struct census *census, const struct router_config *router)
+{
+	FOR_EACH(interface, router->interfaces, router->interface_count) {
+		g_autofree char *socket = socket_name(&router->entry, "udp", &interface->local);
+		struct text link = text_of("udp to %s from", endpoint_str(&interface->remote));
+
+		claim(census, &router->entry,
+		      g_hash_table_contains(census->sockets, socket) ? "udp" : link.chars,
+		      &interface->local);
+	}
 }
 
 static void enrol(struct census *census, struct entry *entry, enum entry_kind kind)
@@ -62,8 +81,6 @@ static void take_census(struct census *census, as_config *as)
 	FOR_EACH(router, as->routers, as->router_count) {
 		enrol(census, &router->entry, ENTRY_ROUTER);
 		join_underlay(census, &router->entry);
-		FOR_EACH(interface, router->interfaces, router->interface_count)
-			claim(census, &router->entry, "udp", &interface->local);
 	}
 	FOR_EACH(control, as->controls, as->control_count) {
 		enrol(census, &control->entry, ENTRY_CONTROL);
@@ -71,6 +88,8 @@ static void take_census(struct census *census, as_config *as)
 		claim(census, &control->entry, "tcp", &control->entry.address);
 		claim(census, &control->entry, "tcp", &control->daemon);
 	}
+	FOR_EACH(router, as->routers, as->router_count)
+		claim_links(census, router);
 	FOR_EACH(host, as->hosts, as->host_count) {
 		enrol(census, &host->entry, ENTRY_HOST);
 		host->entry.address.port = END_HOST_PORT;

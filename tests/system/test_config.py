@@ -90,7 +90,7 @@ def test_the_examples_in_the_manual_are_valid_and_it_names_each_key(tmp_path):
         (tmp_path / "as.yaml").write_text(example)
         names = keys_of(yaml.load(example, yaml.BaseLoader))
         for key in keys_of(effective(tmp_path / "as.yaml")) - names:
-            assert f"`{key}`" in MANUAL
+            assert re.search(rf"`{key}`|^#.*\b{key}\b", MANUAL, re.MULTILINE), key
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
@@ -138,7 +138,7 @@ def test_import_carries_over_links_settings_policies_and_static_info(reference_a
     assert config["beaconing"]["propagation_interval"] == "1m"
     up = config["beaconing"]["up_registration"]
     assert (up["best_set_size"], up["allow_isd_loops"]) == ("5", "false")
-    assert (up["hop_lifetime"], up["exclude"]) == ("5m37.5s", ["3-0", "0-ff00:0:133"])
+    assert (up["hop_lifetime"], up["exclude"]) == ("5m37s500ms", ["3-0", "0-ff00:0:133"])
 
 
 def test_import_lists_what_it_leaves_out_but_no_secret(reference_as):

@@ -54,6 +54,18 @@ static void a_short_file_gets_every_default(void **state)
 	assert_null(config_interface(as, 42));
 }
 
+static void links_may_share_a_local_address(void **state)
+{
+	g_autoptr(as_config) as = parse(
+		ROUTER "      1: {" PARENT ENDS "}\n"
+		       "      2: {" PARENT "local: 192.0.2.1:50000, remote: 192.0.2.3:50000}\n");
+
+	assert_int_equal(as->interface_count, 2);
+	assert_one_mistake(
+		ROUTER "      1: {" PARENT "local: 10.0.0.1:30042, remote: 10.0.0.2:1}",
+		"f:6: routers.r1.interfaces.1.local: 10.0.0.1:30042 is already used on line 4");
+}
+
 static void inner_settings_inherit_from_outer_ones(void **state)
 {
 	g_autoptr(as_config) as = parse(ROUTER "      1: {" PARENT ENDS ", bfd: off}\n"
@@ -298,6 +310,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_short_file_gets_every_default),
+		cmocka_unit_test(links_may_share_a_local_address),
 		cmocka_unit_test(inner_settings_inherit_from_outer_ones),
 		cmocka_unit_test(what_is_printed_reads_back_the_same),
 		cmocka_unit_test(anchors_case_and_quotes_change_nothing),
