@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 
 from harness.commands import wait_until
-from harness.mesh import PLAIN_GRAFT, for_all_pairs, interfaces_of
+from harness.mesh import PLAIN_GRAFT, await_all_pairs, for_all_pairs, interfaces_of
 from harness.reference import DAEMON_PORT, MixedLab, endpoint, program
 
 CORE1, CORE2, CORE3 = "1-ff00:0:110", "1-ff00:0:120", "2-ff00:0:210"
@@ -177,6 +177,7 @@ def test_reference_ases_carry_the_peering_paths_of_core_ases(make_mixed_lab):
 @pytest.mark.timeout(900)
 def test_both_combinators_make_the_same_paths_in_the_default_topology(make_mixed_lab, default_topo):
     lab = make_mixed_lab(default_topo, compact=True)
+    await_all_pairs(lab)
 
     def agree(*ends):
         ours, stock = ([(path["sequence"], path["mtu"]) for path in paths] for paths in (
