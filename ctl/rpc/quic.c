@@ -134,7 +134,8 @@ static bool flush(struct connection *conn, struct error *err)
 	if (!conn->accepted && quic->protocol)
 		await_answer(quic, now);
 	nanos next = MIN(ngtcp2_conn_get_expiry(quic->conn), (ngtcp2_tstamp)patience_ends(quic));
-	timer_set(quic->timer, MIN(next - now, len > 0 ? BURST_GAP : IDLE_TIMEOUT));
+	quic->wakes_at = CLAMP(next, now, now + (len > 0 ? BURST_GAP : IDLE_TIMEOUT));
+	timer_set(quic->timer, quic->wakes_at - now);
 	return true;
 }
 
@@ -153,6 +154,9 @@ static void on_timer(void *arg)
 	struct quic *quic = arg;
 	nanos now = monotonic_time();
 
+	/* While we were held up we sent no probes, so that time is not the peer's to answer for. */
+	if (quic->unanswered_since && quic->wakes_at < patience_ends(quic))
+		quic->unanswered_since += MAX(now - quic->wakes_at, 0);
 	if (now >= patience_ends(quic))
 		connection_close(&quic->base, "the peer has stopped answering");
 	else

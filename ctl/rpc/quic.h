@@ -44,7 +44,7 @@ struct quic {
 	void *state;                          /* the protocol's */
 	struct timer *timer;
 	ngtcp2_cid stem, first_id; /* what the port knows it by */
-	nanos unanswered_since;
+	nanos wakes_at, unanswered_since;
 	bool unproven;
 
 	struct error error;
