@@ -300,6 +300,7 @@ json_t *courier_row(const courier *self, json_t *row)
 	json_object_set_new(row, "refused", json_integer(courier_count(record, OUTCOME_REFUSED)));
 	json_object_set_new(row, "unanswered",
 	                    json_integer(courier_count(record, OUTCOME_UNANSWERED)));
+	json_object_set_new(row, "unsigned", json_integer(courier_count(record, OUTCOME_UNSIGNED)));
 	json_object_set_new(row, "trouble", json_text(record->trouble.text));
 	return row;
 }
