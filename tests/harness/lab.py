@@ -15,7 +15,7 @@ from harness.namespace import Namespace
 
 LABS = ROOT / "configs" / "labs"
 CHILD_CRASH = re.compile(r"^.*(child \S+ died|^panic: ).*", re.MULTILINE)
-LOG_LINES_SHOWN = 25
+LOG_LINES_SHOWN = 12
 
 Json = dict[str, Any]
 # A file, the name of one in configs/labs, or a file's content as text or as a dictionary.
@@ -156,7 +156,7 @@ class Lab:
     def exec(self, node: str, *words: object, **options: Any) -> Result:
         """As `graft lab exec`, without the cost of starting it."""
         options["env"] = {**self._environment(node), **options.get("env", {})}
-        return run(*self.namespace(node).command(*words), **options)
+        return self.namespace(node).run(*words, **options)
 
     def spawn(self, node: str, *words: object, **options: Any) -> "subprocess.Popen[str]":
         """Starts a command, which ends with the lab at the latest."""

@@ -39,7 +39,8 @@ class Namespace:
         return ["nsenter", f"--net=/run/netns/{self.name}", "--", *map(str, words)]
 
     def run(self, *words: object, **options: Any) -> Result:
-        return run(*self.command(*words), **options)
+        with entered(self.name):
+            return run(*words, **options)
 
     def ip(self, *lines: str) -> str:
         """Runs lines of ip(8) commands."""

@@ -6,6 +6,7 @@ from harness.mesh import interfaces_of, ping_over_every_path
 def test_every_as_pings_every_other_over_every_path_through_xdp(make_lab):
     lab = make_lab("three-isds")
     listed = ping_over_every_path(lab)
+    print(sum(map(len, listed.values())), "paths")
 
     def routes(source, destination):
         return [[ia for ia, _ in interfaces_of(path)[1::2]] for path in listed[source, destination]]
