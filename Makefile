@@ -74,6 +74,7 @@ lint: packages ## Run the formatter's check and the linters
 
 linters: $(patsubst %,build/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	@$(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
+	.ci/check-includes
 	$(PYTHON) -m flake8
 	MYPYPATH=tests $(PYTHON) -m mypy --explicit-package-bases $(PYTHON_SOURCE)
 	shellcheck $(SHELL_FILES)
