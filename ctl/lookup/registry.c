@@ -123,7 +123,7 @@ static void on_verified(void *arg, const segment *seg, enum verdict_on_segment v
 static void verify(struct registration *registration, const segment *seg)
 {
 	struct registry *registry = registration->registry;
-	struct remote caller = rpc_callers_service(registration->request);
+	struct remote caller = verify_source(registration->request, seg);
 	struct check *check = g_new(struct check, 1);
 
 	*check = (struct check){registration, {.data = check}};

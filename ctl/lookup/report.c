@@ -50,6 +50,25 @@ static void report_shelf(struct lookup *lookup, struct report *report, enum segm
 	              lookup->counters.segments_sent[type]);
 }
 
+/* A child link with none shows that beacons sent there do not come back as registrations. */
+static void report_children(const struct lookup *lookup, struct report *report)
+{
+	static const struct metric by_egress = {"graft_down_segments", "gauge",
+	                                        "Registered segments that start on an interface."};
+	g_autoptr(GPtrArray) segments = g_ptr_array_new();
+	g_autofree unsigned *counts = g_new0(unsigned, UINT16_MAX + 1);
+
+	database_collect(lookup->database, SEGMENT_DOWN, 0, segments);
+	FOR_EACH(seg, (const segment **)segments->pdata, segments->len)
+		counts[(*seg)->entries[0].hop.egress]++;
+	FOR_EACH(interface, lookup->config->interfaces, lookup->config->interface_count)
+		if ((*interface)->link == LINK_CHILD)
+			report_metric(report, &by_egress,
+			              json_pack("{ss}", "egress_interface",
+			                        text_of("%u", (*interface)->id).chars),
+			              counts[(*interface)->id]);
+}
+
 static void report_metrics(struct lookup *lookup, struct report *report)
 {
 	const struct lookup_counters *counters = &lookup->counters;
@@ -75,6 +94,8 @@ static void report_metrics(struct lookup *lookup, struct report *report)
 			report, &registrations,
 			json_pack("{ssss}", "seg_type", "down", "result", registration_names[i]),
 			counters->registrations[i]);
+	if (lookup->config->core)
+		report_children(lookup, report);
 	report_metric(report, &revocations, NULL, counters->revocations);
 	report_metric(report, &cached_answers, NULL, g_hash_table_size(lookup->cache.answers));
 }

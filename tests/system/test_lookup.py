@@ -81,6 +81,7 @@ def test_show_segments_says_what_is_held_and_how(lab):
         f"{CORE} {link}>{link} {TRANSIT} 3>1 {LEAF}" for link in (1, 2)}
     assert segments(lab, f"{LEAF}/c1", type="down", held="cached", hops=f"{CORE} 3>1 {OTHER}")
     assert metric(lab, f"{LEAF}/c1", "control_segment_lookup_requests_total") >= 2
+    wait_until(lambda: metric(lab, f"{CORE}/c1", "graft_down_segments") >= 5)
 
 
 @pytest.mark.parametrize("lost, left", [("c1", "c2"), ("c2", "c1")])
