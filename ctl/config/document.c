@@ -57,6 +57,8 @@ static const char *likely_cause(const char *line)
 		{"^ *\t", "a tab in the indentation; YAML needs spaces"},
 		{"(^|[\\s,{\\[])\\[[[:xdigit:].]*:[[:xdigit:].:]*(%[^\\]]*)?\\]:",
 	         "an IPv6 address with a port needs quotes, as in \"[::1]:50000\""},
+		{"\xc2\xa0", "a no-break space, as a web page leaves them; YAML needs a plain one"},
+		{"^```", "a Markdown fence; the file must be plain YAML"},
 		{"^\\s*-\t", "a tab after the dash; YAML needs a space"},
 	};
 
@@ -80,8 +82,11 @@ static bool refuse_syntax(struct builder *builder)
 		parser->context ? g_strdup_printf("not YAML: %s %s from line %zu", parser->problem,
 	                                          parser->context, parser->context_mark.line + 1)
 				: g_strdup_printf("not YAML: %s", parser->problem);
+	g_autofree char *start = line_at(builder->text, parser->context_mark.line);
 	const char *cause = likely_cause(text);
 
+	if (!cause && parser->context && (cause = likely_cause(start)))
+		line = parser->context_mark.line;
 	mistakes_add(builder->mistakes, line + 1, "", cause ? cause : own);
 	return false;
 }

@@ -298,7 +298,8 @@ static struct origin *read_key(struct reader *reader, const struct section *sect
 		read_many(reader, key, value, target.object, origin);
 	else if (origin->given)
 		read_one(reader, key, value, (struct target){field, target.object, origin, true});
-	else if (value && !key->section && !key->place.many && key->type != &type_node)
+	else if (value && !key->section && !key->place.many && key->type != &type_node &&
+	         key->type != &type_text)
 		reader_blame(reader, origin, "has no value");
 	return origin;
 }

@@ -94,6 +94,10 @@ static char *read_word(struct scanner *in, const char *bare, const char *what)
 
 	size_t len = strspn(in->at, bare);
 
+	if (len == 0 && g_str_has_prefix(in->at, "\xc2\xa0")) {
+		error_set(in->err, "a no-break space where a plain one belongs");
+		return NULL;
+	}
 	if (len == 0) {
 		error_set(in->err, "expected a %s", what);
 		return NULL;

@@ -157,6 +157,7 @@ static void each_mistake_names_its_line_key_and_cause(void **state)
 	         "f:4: an IPv6 address with a port needs"},
 		{HEAD "control: {c1: {address: [fd00::1]:50000}}\n",
 	         "f:2: an IPv6 address with a port needs"},
+		{HEAD "core:\xc2\xa0yes\nmtu: 1400\n", "f:2: a no-break space"},
 		{HEAD "---\ncore: true\n", "f:3: a second document"},
 		{HEAD "bfd: &a {<<: *a}\n", "f:2: bfd.<<: no anchor &a"},
 		{HEAD "user: \"a\\0b\"\n", "f:2: user: a NUL character"},
