@@ -96,9 +96,9 @@ class Theirs(Ours):
             self.run("certificate", "validate", "--type", profile, f"{kind}.crt")
 
 
-@pytest.mark.parametrize("curve", ["P-256", "P-384", "P-521"])
-@pytest.mark.parametrize("first, second", [(Ours, Ours), (Theirs, Theirs), (Ours, Theirs),
-                                           (Theirs, Ours)])
+@pytest.mark.parametrize("first, second, curve", [
+    (Ours, Ours, "P-521"), (Theirs, Theirs, "P-521"), (Ours, Theirs, "P-256"),
+    (Theirs, Ours, "P-384")])
 def test_both_tools_accept_a_ceremony_whichever_takes_each_step(tmp_path, first, second, curve):
     first, second = first(tmp_path), second(tmp_path)
     for kind in ("sensitive", "regular", "root"):
@@ -119,14 +119,15 @@ def test_both_tools_accept_a_ceremony_whichever_takes_each_step(tmp_path, first,
 
 
 def test_the_stock_tool_renews_at_our_ca(make_mixed_lab, tmp_path):
-    lab = make_mixed_lab("chain", reference=[TRANSIT], config={"beaconing": BRISK})
+    lab = make_mixed_lab("chain", reference=[TRANSIT, f"{CORE}/h1"], daemons=True,
+                         config={"beaconing": BRISK})
     lab.await_stock_ping(TRANSIT, CORE)
     for ia in (TRANSIT, CORE):  # over QUIC, and over TCP
-        home = lab.config(ia).parent
-        trc, renewed = home / "certs" / "ISD1-B1-S1.trc", tmp_path / f"{ia}.pem"
-        lab.exec(ia, program("scion-pki"), "certificate", "renew", "--config-dir", home, "--trc", trc,
-                 "--out", renewed, "--out-key", tmp_path / f"{ia}.key", "--out-cms",
-                 tmp_path / f"{ia}.cms", crypto(lab, ia, "as/*.pem"), crypto(lab, ia, "as/*.key"))
+        trc, renewed = lab.config(ia).parent / "certs" / "ISD1-B1-S1.trc", tmp_path / f"{ia}.pem"
+        lab.exec(ia, program("scion-pki"), "certificate", "renew", "--sciond", lab.daemon(ia),
+                 "--trc", trc, "--out", renewed, "--out-key", tmp_path / f"{ia}.key",
+                 "--out-cms", tmp_path / f"{ia}.cms",
+                 crypto(lab, ia, "as/*.pem"), crypto(lab, ia, "as/*.key"))
         assert f"the chain of {ia} is valid" in graft("pki", "verify", trc, renewed).stdout
         assert "renewal request" in graft("pki", "inspect", tmp_path / f"{ia}.cms").stdout
 

@@ -128,6 +128,12 @@ def test_a_manual_renewal_is_taken_up_without_a_restart(pair, ia):
     wait_until(lambda: signer(pair, ia)["expires"] > before, "the new certificate")
 
 
+def test_the_ca_refuses_a_certificate_from_another_root(pair, make_lab):
+    twin = make_lab(PAIR, start=False, compact=True)  # the same names and addresses, other keys
+    result = pair.graft(CORE, "pki", "renew", "-c", twin.config(CORE), check=False)
+    assert result.returncode == 1 and "leads to no root" in result.stderr
+
+
 @pytest.mark.parametrize("order, validity", [(list, "10d"), (reversed, "20d")])
 def test_half_a_new_pair_does_not_displace_the_old_one(pair, tmp_path, order, validity):
     first, second = order(list(issue(pair, tmp_path, "--validity", validity).items()))

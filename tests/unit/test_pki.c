@@ -146,6 +146,24 @@ static void a_chain_needs_its_own_ca_and_a_root_of_the_trc(void **state)
 	assert_refused(trust_store_add_chain(store, forged, T0, &err), err, "no root");
 }
 
+static void a_ca_vouches_neither_beyond_its_time_nor_its_isd(void **state)
+{
+	struct cast *cast = *state;
+	const certificate *as = leaf_of(cast, &cast->ca, THREE_DAYS).chain->as;
+	g_autoptr(X509_NAME) foreign = name_new(IA(2, 1), CERTIFICATE_AS, NULL, NULL);
+	struct error err;
+
+	for (int abroad = 0; abroad < 2; abroad++) {
+		g_autoptr(X509) x509 = X509_dup(as->x509);
+
+		assert_true(abroad ? X509_set_subject_name(x509, foreign) : !!ASN1_TIME_set(X509_getm_notAfter(x509), cast->ca.cert->validity.until / SECOND + 1));
+		assert_true(X509_sign(x509, cast->ca.key, EVP_sha256()));
+		g_autoptr(GBytes) der = der_encode(ASN1_ITEM_rptr(X509), x509);
+
+		assert_refused(chain_decode_pair(bytes_of(der), bytes_of(cast->ca.cert->der), &err), err, abroad ? "leaves its ISD" : "longer than its CA's");
+	}
+}
+
 static void a_signature_covers_body_and_associated_data_on_every_curve(void **state)
 {
 	struct cast *cast = *state;
@@ -324,6 +342,7 @@ cmocka_unit_test(each_kind_of_certificate_is_held_to_its_profile),
 cmocka_unit_test(weak_hashes_and_endless_validity_are_refused),
 cmocka_unit_test(a_name_holds_one_canonical_isd_as),
 cmocka_unit_test(a_chain_needs_its_own_ca_and_a_root_of_the_trc),
+cmocka_unit_test(a_ca_vouches_neither_beyond_its_time_nor_its_isd),
 cmocka_unit_test(a_signature_covers_body_and_associated_data_on_every_curve),
 cmocka_unit_test(a_chain_is_found_only_while_valid_and_covering),
 cmocka_unit_test(an_old_root_counts_until_the_grace_period_ends),

@@ -3,7 +3,7 @@
 
 #include "pki_cast.h"
 #include "rpc_pair.h"
-#include "trust/fetch.h"
+#include "trust/service.h"
 
 struct scene {
 	struct pair *pair;
@@ -167,6 +167,38 @@ static void the_fetches_from_one_peer_are_bounded(void **state)
 	assert_in_range(scene->chain_calls, 1, 256);
 }
 
+static trust_service *start_control(struct scene *scene, const as_config *config, const char *name, rpc *node)
+{
+	struct child_context context = {scene->pair->loop, name, .settings.as = config};
+	trust_service *service = trust_service_new(&context, node, NULL);
+
+	assert_true(trust_store_install_trc(trust_service_store(service), scene->cast->base, NULL));
+	return service;
+}
+
+static void a_control_service_asks_its_sibling_and_is_not_asked_back(void **state)
+{
+	struct scene *scene = *state;
+	struct endpoint second = {{AF_INET, {127, 0, 0, 2}}, scene->pair->address.port};
+	g_autofree char *text = g_strdup_printf("isd_as: 1-ff00:0:111\ncontrol: {c1: {address: '%s'}, c2: {address: '%s'}}\n", endpoint_str(&scene->pair->address), endpoint_str(&second));
+	g_autoptr(GString) mistakes = g_string_new(NULL);
+	g_autoptr(as_config) config = config_parse("/graft.yaml", text, mistakes);
+	const chain *known = new_leaf(scene, &scene->cast->ca);
+
+	assert_string_equal(mistakes->str, "");
+	assert_true(rpc_listen_tcp(scene->pair->client, &second, NULL));
+	trust_service *c1 = start_control(scene, config, "c1", scene->pair->server);
+	trust_service *c2 = start_control(scene, config, "c2", scene->pair->client);
+
+	/* Were they to wait for each other, the call would time out instead. */
+	assert_fetch_fails(scene, known, 1, "has none");
+	assert_true(trust_store_add_chain(trust_service_store(c2), (chain *)known, wall_time(), NULL));
+	start(scene, known, 1, ANY_TIME);
+	RUN_UNTIL(scene->pair, scene->found);
+	trust_service_free(c1);
+	trust_service_free(c2);
+}
+
 #define SCENE(test) cmocka_unit_test_setup_teardown(test, scene_setup, scene_teardown)
 
 int main(void)
@@ -177,6 +209,7 @@ SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
 SCENE(a_lying_peer_gets_nothing_into_the_store),
 SCENE(nothing_is_asked_about_an_isd_without_a_trc),
 SCENE(the_fetches_from_one_peer_are_bounded),
+SCENE(a_control_service_asks_its_sibling_and_is_not_asked_back),
 	};
 
 	return cmocka_run_group_tests_name("trust", tests, NULL, NULL);
