@@ -1,0 +1,242 @@
+"""The network changes under a running router, and the doctor names what is wrong meanwhile."""
+
+import signal
+
+import pytest
+
+from harness import packets, wait_until
+from harness.packets import upper_layer
+from harness.rig import Rig, two_link_as, wire_two_links
+
+
+@pytest.fixture(scope="module")
+def running():
+    with Rig(two_link_as()) as rig:
+        rig.local = wire_two_links(rig)
+        rig.start()
+        rig.greet()
+        yield rig
+
+
+@pytest.fixture
+def rig(running):
+    """Each test leaves the network as it found it, and the router must have followed."""
+    running.await_links(mode="native")
+    yield running
+    running.await_carried("1", "2")
+    running.await_carried("2", "1")
+    await_diagnosis(running)
+
+
+def await_diagnosis(rig, *causes):
+    """Returns the texts of the problems, once they are these and no others."""
+    def diagnosed():
+        problems = rig.problems()
+        assert set(problems) == set(causes), problems
+        return [problems]
+
+    return " ".join(wait_until(diagnosed, f"the doctor to find {causes}")[0].values())
+
+
+def test_a_lost_carrier(rig):
+    rig.world.ip("link set dev up down")
+    assert "link 1: up has no carrier" in await_diagnosis(rig, "no_carrier")
+    rig.world.ip("link set dev up up")
+
+
+def test_a_lost_route(rig):
+    rig.box.ip("route add blackhole 192.0.2.2")
+    assert "192.0.2.2" in await_diagnosis(rig, "no_route")
+    dropped = rig.counted("2", "drops", "no_route")
+    rig.peers["2"].send(rig.transit("2", "1"))
+    wait_until(lambda: dropped() == 1)
+    rig.box.ip("route delete blackhole 192.0.2.2")
+
+
+def test_a_neighbour_that_does_not_answer(rig):
+    rig.world.ip("address delete 192.0.2.2/24 dev up")
+    rig.box.ip("neighbour flush dev up")
+    assert "192.0.2.2" in await_diagnosis(rig, "no_neighbour")
+    rig.world.ip("address add 192.0.2.2/24 dev up")
+
+
+def test_a_lost_address(rig):
+    rig.box.ip("address delete 192.0.2.1/24 dev up")
+    assert "192.0.2.1" in await_diagnosis(rig, "no_address")
+    rig.box.ip("address add 192.0.2.1/24 dev up")
+
+
+def test_a_device_that_is_replaced_by_another(rig):
+    rig.box.ip("link delete dev up")
+    await_diagnosis(rig, "no_address")
+    rig.wire("other", "192.0.2.1/24", "192.0.2.2/24")
+    rig.await_links(mode="native", device={"1": "other"})
+    rig.await_carried("2", "1")
+    rig.box.ip("link delete dev other")
+    rig.wire("up", "192.0.2.1/24", "192.0.2.2/24")
+
+
+def test_flushed_neighbours_cost_no_packet(rig):
+    rig.await_carried("1", rig.local)
+    for target in ("2", rig.local):
+        sender, packet, receiver, expected = rig.journey("1", target)
+        rig.box.ip("neighbour flush all")
+        sender.send(packet)
+        assert receiver.receive() == bytes(expected)
+        rig.await_carried("1", target)
+
+
+def test_new_mac_addresses_at_either_end(rig):
+    rig.box.ip("link set dev up address 02:00:00:00:00:01")
+    rig.await_carried("2", "1")
+    rig.await_carried("1", "2")
+    rig.world.ip("link set dev up address 02:00:00:00:00:02", "link set lan address 02:00:00:00:00:09")
+    rig.await_carried(rig.local, "1")
+    rig.await_carried("1", "2")
+    rig.await_carried("1", rig.local)
+
+
+def test_a_stale_neighbour_is_confirmed_although_the_kernel_sends_it_nothing(rig):
+    rig.await_carried("1", rig.local)
+    rig.box.ip("ntable change name arp_cache dev lan delay_probe 10 retrans 50",
+               "neighbour replace 10.0.0.9 dev lan lladdr 02:00:00:00:00:99 nud stale")
+    rig.await_carried("1", rig.local)
+
+
+def test_a_route_that_moves_to_another_device(rig):
+    rig.wire("detour", "198.51.100.1/24", "198.51.100.2/24")
+    rig.box.ip("route add 192.0.2.2 via 198.51.100.2")
+    rig.world.ip("route add 192.0.2.1 via 198.51.100.1")
+    rig.await_links(mode="native", device={"1": "detour"})
+    rig.await_carried("2", "1")
+    rig.await_carried("1", "2")
+    assert "xdp" not in rig.box.ip("link show dev up")
+    rig.box.ip("link delete detour")
+
+
+def test_changes_are_found_although_their_notifications_were_lost(rig):
+    rig.process.send_signal(signal.SIGSTOP)
+    try:
+        routes = [f"blackhole 10.9.{n // 250}.{n % 250}" for n in range(10000)]
+        rig.box.ip(*(f"route {verb} {route}" for verb in ("add", "delete") for route in routes))
+        rig.box.ip("link set dev up address 02:00:00:00:01:01")
+    finally:
+        rig.process.send_signal(signal.SIGCONT)
+    wait_until(lambda: "notifications were lost" in rig.log())
+
+
+@pytest.mark.parametrize("lower, restore", [
+    ("link set dev up mtu 1400", "link set dev up mtu 1500"),
+    ("route add 192.0.2.2 dev up mtu 1400", "route delete 192.0.2.2"),
+])
+def test_a_smaller_mtu_on_the_device_or_the_route(rig, lower, restore):
+    rig.box.ip(lower)
+    assert "carries 1400" in await_diagnosis(rig, "mtu_too_small")
+    rig.await_carried("2", "1", size=1372)
+    rig.peers["2"].send(rig.transit("2", "1").sized(1373))
+    error = upper_layer(rig.peers["2"].receive())
+    assert (error[0], int.from_bytes(error[6:8], "big")) == (2, 1372)
+    rig.box.ip(restore)
+
+
+def test_an_mtu_that_is_raised_to_jumbo(rig):
+    def set_mtu(mtu):
+        for side in (rig.box, rig.world):
+            side.ip(f"link set dev up mtu {mtu}", f"link set dev down mtu {mtu}")
+
+    set_mtu(9000)
+    rig.await_carried("1", "2", size=8952)
+    set_mtu(1500)
+
+
+def test_a_veth_that_cannot_take_redirected_frames_is_served_from_userspace(rig):
+    rig.world.run("ethtool", "-K", "up", "gro", "off")
+    assert "link 1: up cannot" in await_diagnosis(rig, "no_redirect")
+    rig.await_links(mode={"1": "userspace", "2": "native"})
+    rig.await_carried("2", "1", "userspace")
+    rig.await_carried("1", "2", "xdp")
+    rig.world.run("ethtool", "-K", "up", "gro", "on")
+
+
+def test_a_silent_neighbour(rig):
+    rig.send_bfd("1", packets.BFD_UP, interval_us=1000)
+    assert "from 192.0.2.2:50000" in await_diagnosis(rig, "bfd_silent")
+    rig.greet()
+
+
+def test_a_neighbour_that_does_not_hear_us(rig):
+    rig.send_bfd("1", packets.BFD_DOWN)
+    await_diagnosis(rig, "bfd_unheard")
+    rig.greet()
+
+
+def test_a_neighbour_with_another_isd_as(rig):
+    rig.send_bfd("1", ia="2-ff00:0:222")
+    assert "is 2-ff00:0:222, not 1-ff00:0:110" in await_diagnosis(rig, "wrong_neighbour")
+    rig.peers["1"].send(packets.bfd("1-ff00:0:110,192.0.2.2", "3-0:1:0,192.0.2.1", packets.BFD_UP))
+    wait_until(lambda: "takes us for 3-65536" in await_diagnosis(rig, "wrong_neighbour"))
+    rig.greet()
+
+
+def test_a_full_link_loses_only_its_own_packets(rig):
+    rig.world.run("ethtool", "-K", "up", "gro", "off")  # only the userspace path has a queue
+    rig.await_links(mode={"1": "userspace"})
+    rig.box.run("tc", "qdisc", "add", "dev", "up", "root", "tbf", "rate", "8bit", "burst", 2000,
+                "limit", 1 << 30)
+    full = rig.counted("internal", "drops", "queue_full")
+    wire = bytes(rig.outbound("10.0.0.9", "1").sized(1400))
+
+    def fill():
+        for _ in range(2000):
+            rig.local.send(wire)
+        return full()
+
+    wait_until(fill, "the link's queue to fill")
+    rig.world.run("ethtool", "-K", "down", "gro", "off")
+    rig.await_carried(rig.local, "2", "userspace")
+    rig.box.run("tc", "qdisc", "delete", "dev", "up", "root")
+    for device in ("up", "down"):
+        rig.world.run("ethtool", "-K", device, "gro", "on")
+
+
+@pytest.fixture
+def lone(cleanup):
+    """Not yet started, with interface 1 alone."""
+    config = two_link_as(bfd="off")
+    del config["routers"]["r1"]["interfaces"]["2"]
+    return cleanup.enter_context(Rig(config))
+
+
+def test_a_device_without_native_xdp_runs_generic_and_says_so(lone):
+    for device, net in (("lan", "10.0.0"), ("uplink", "192.0.2")):
+        lone.box.ip(f"link add {device} up type bridge", f"address add {net}.1/24 dev {device}",
+                    f"link add {device}0 up master {device} type veth peer name {device} "
+                    f"netns {lone.world.name}")
+        lone.world.ip(f"address add {net}.2/24 dev {device}", f"link set {device} up")
+    lone.play("1")
+    lone.start()
+    lone.await_links(mode="generic")
+    await_diagnosis(lone, "generic_mode")
+    assert "generic" in lone.graft("status").stdout
+    lone.await_carried("1", lone.host("10.0.0.2"))
+
+
+def test_an_old_kernel_and_one_sided_bfd_are_named(lone):
+    lone.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
+    lone.wire("uplink", "192.0.2.1/24", "192.0.2.2/24")
+    lone.play("1")
+    lone.start("setarch", "--uname-2.6")
+    assert "Linux 2.6" in await_diagnosis(lone, "kernel_too_old")
+    lone.send_bfd("1", packets.BFD_DOWN)
+    await_diagnosis(lone, "kernel_too_old", "bfd_one_sided")
+
+
+def test_a_port_that_is_taken_is_named_and_a_reload_with_it_changes_nothing(rig):
+    rig.peer(("192.0.2.1", 50007), "0.0.0.0:0", rig.box)
+    interfaces = rig.router["interfaces"]
+    interfaces["7"] = {**interfaces["1"], "local": "192.0.2.1:50007", "remote": "192.0.2.7:50000"}
+    refused = rig.reload(check=False)
+    del interfaces["7"]
+    rig.reload()
+    assert refused.returncode and "cannot listen on 192.0.2.1:50007" in refused.stderr
+    assert set(rig.links()) == {"internal", "1", "2"}
