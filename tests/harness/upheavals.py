@@ -1,0 +1,116 @@
+"""What operators and accidents do to the chain lab's transit AS, none of which may cost a packet."""
+
+import base64
+import os
+import signal
+from pathlib import Path
+
+from harness.commands import ROOT, wait_until
+from harness.lab import Json, Lab
+from harness.namespace import namespace, veth
+from harness.stream import CORE, LEAF, ROUTER, TRANSIT, Stream, transit_links
+
+OUTLASTS_BFD = 2000  # packets
+
+
+def _children(pid: int) -> list[int]:
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
+def _supervisors(lab: Lab) -> list[int]:
+    return sorted({pid for node in lab.nodes() if node.startswith(TRANSIT) and (pid := lab.pid(node))})
+
+
+def _reload(lab: Lab) -> None:
+    lab.graft(ROUTER, "reload")
+
+
+def reload_with_another_link(lab: Lab) -> None:
+    def interfaces(config: Json) -> Json:
+        found: Json = config["routers"]["r1"]["interfaces"]
+        return found
+
+    with namespace() as far, Stream(lab) as stream:
+        veth((lab.namespace(ROUTER), "spare", "203.0.113.1/24"), (far, "eth0", "203.0.113.2/24"))
+        lab.edit(TRANSIT, lambda config: interfaces(config).update({"1": {
+            "to": "1-ff00:0:119", "link": "child",
+            "local": "203.0.113.1:50000", "remote": "203.0.113.2:50000"}}))
+        _reload(lab)
+        wait_until(lambda: transit_links(lab)["1"]["mode"] == "native", "the new link")
+        stream.flow()
+        lab.edit(TRANSIT, lambda config: interfaces(config).pop("1"))
+        _reload(lab)
+        assert "1" not in transit_links(lab)
+        assert "xdp" not in lab.namespace(ROUTER).ip("link show spare")
+        stream.check()
+
+
+def kill_each_child(lab: Lab) -> None:
+    lab.crashes_expected = True
+    with Stream(lab) as stream:
+        for parent in _supervisors(lab):
+            for child in _children(parent):
+                others = set(_children(parent))
+                os.kill(child, signal.SIGKILL)
+                wait_until(lambda: set(_children(parent)) - others, "the child to be replaced")
+        stream.flow(OUTLASTS_BFD)
+        stream.check()
+
+
+def kill_everything(lab: Lab) -> None:
+    with Stream(lab) as stream:
+        forwarded = _forwarded(lab)
+        for pid in [each for parent in _supervisors(lab) for each in (parent, *_children(parent))]:
+            os.kill(pid, signal.SIGKILL)
+        stream.flow(OUTLASTS_BFD)
+        lab.start(TRANSIT)
+        stream.check()
+        assert _forwarded(lab) >= forwarded + OUTLASTS_BFD, "the counters were adopted"
+
+
+def _forwarded(lab: Lab) -> int:
+    return sum(row["xdp_forwarded"] for row in lab.json(ROUTER, "show", "counters")["counters"])
+
+
+def upgrade_to_another_build(lab: Lab) -> None:
+    """The tests run the build with sanitizers, and the other is the one that ships."""
+    with Stream(lab) as stream:
+        lab.stop(ROUTER)
+        stream.flow(OUTLASTS_BFD)
+        other = lab.spawn(ROUTER, ROOT / "build" / "graft", "run", lab.config(TRANSIT),
+                          "--only", "r1")
+        wait_until(lambda: transit_links(lab)["41"]["mode"] == "native", "the other build")
+        stream.flow()
+        other.terminate()
+        assert other.wait(30) == 0
+        lab.start(ROUTER)
+        stream.check()
+
+
+def roll_the_key_over(lab: Lab) -> None:
+    """The steps of docs/router.md. It comes last, because the old key is then refused."""
+    def use(signing: str, accepted: str = "") -> None:
+        lab.edit(TRANSIT, lambda config: config.pop("accepted_key", None))
+        lab.edit(TRANSIT, lambda config: config.update(
+            {"forwarding_key": f"keys/{signing}"}, **{"accepted_key": f"keys/{accepted}"}
+            if accepted else {}))
+        _reload(lab)
+
+    new = lab.config(TRANSIT).parent / "keys" / "new.key"
+    new.touch(0o600)
+    new.write_bytes(base64.b64encode(os.urandom(16)))
+    lab.await_ping(LEAF, CORE, timeout=60)
+    with Stream(lab) as stream:
+        use("master0.key", "new.key")
+        stream.flow()
+        use("new.key", "master0.key")
+        lab.await_ping(LEAF, CORE)
+        stream.check()
+    with Stream(lab, "new.key") as stream:
+        use("new.key")
+        stream.check()
+    lab.await_ping(LEAF, CORE, timeout=60)
+
+
+UPHEAVALS = [reload_with_another_link, kill_each_child, kill_everything, upgrade_to_another_build,
+             roll_the_key_over]
