@@ -256,8 +256,8 @@ def two_link_as(**router: Any) -> Json:
 def wire_two_links(rig: Rig) -> Peer:
     """Returns a host of the AS."""
     rig.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
-    rig.wire("up", "192.0.2.1/24", "192.0.2.2/24")
-    rig.wire("down", "2001:db8::1/64", "2001:db8::2/64")
+    rig.wire("north", "192.0.2.1/24", "192.0.2.2/24")
+    rig.wire("south", "2001:db8::1/64", "2001:db8::2/64")
     rig.play("1")
     rig.play("2")
     return rig.host("10.0.0.9")

@@ -194,7 +194,7 @@ def test_only_the_neighbours_own_port_counts_as_the_neighbour(rig):
     assert_dropped_in_silence(rig, stranger, rig.transit("1", "2"), "1", "unknown_sender")
 
 
-@pytest.mark.parametrize("link, device", [("1", "lan"), ("r2", "up"), ("internal", "up")])
+@pytest.mark.parametrize("link, device", [("1", "lan"), ("r2", "north"), ("internal", "north")])
 def test_a_packet_counts_only_on_the_device_that_leads_to_its_sender(rig, link, device):
     sender, packet = {
         "1": (rig.peers["1"], rig.transit("1", "2")),

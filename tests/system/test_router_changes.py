@@ -39,9 +39,9 @@ def await_diagnosis(rig, *causes):
 
 
 def test_a_lost_carrier(rig):
-    rig.world.ip("link set dev up down")
-    assert "link 1: up has no carrier" in await_diagnosis(rig, "no_carrier")
-    rig.world.ip("link set dev up up")
+    rig.world.ip("link set dev north down")
+    assert "link 1: north has no carrier" in await_diagnosis(rig, "no_carrier")
+    rig.world.ip("link set dev north up")
 
 
 def test_a_lost_route(rig):
@@ -54,26 +54,26 @@ def test_a_lost_route(rig):
 
 
 def test_a_neighbour_that_does_not_answer(rig):
-    rig.world.ip("address delete 192.0.2.2/24 dev up")
-    rig.box.ip("neighbour flush dev up")
+    rig.world.ip("address delete 192.0.2.2/24 dev north")
+    rig.box.ip("neighbour flush dev north")
     assert "192.0.2.2" in await_diagnosis(rig, "no_neighbour")
-    rig.world.ip("address add 192.0.2.2/24 dev up")
+    rig.world.ip("address add 192.0.2.2/24 dev north")
 
 
 def test_a_lost_address(rig):
-    rig.box.ip("address delete 192.0.2.1/24 dev up")
+    rig.box.ip("address delete 192.0.2.1/24 dev north")
     assert "192.0.2.1" in await_diagnosis(rig, "no_address")
-    rig.box.ip("address add 192.0.2.1/24 dev up")
+    rig.box.ip("address add 192.0.2.1/24 dev north")
 
 
 def test_a_device_that_is_replaced_by_another(rig):
-    rig.box.ip("link delete dev up")
+    rig.box.ip("link delete dev north")
     await_diagnosis(rig, "no_address")
     rig.wire("other", "192.0.2.1/24", "192.0.2.2/24")
     rig.await_links(mode="native", device={"1": "other"})
     rig.await_carried("2", "1")
     rig.box.ip("link delete dev other")
-    rig.wire("up", "192.0.2.1/24", "192.0.2.2/24")
+    rig.wire("north", "192.0.2.1/24", "192.0.2.2/24")
 
 
 def test_flushed_neighbours_cost_no_packet(rig):
@@ -87,10 +87,10 @@ def test_flushed_neighbours_cost_no_packet(rig):
 
 
 def test_new_mac_addresses_at_either_end(rig):
-    rig.box.ip("link set dev up address 02:00:00:00:00:01")
+    rig.box.ip("link set dev north address 02:00:00:00:00:01")
     rig.await_carried("2", "1")
     rig.await_carried("1", "2")
-    rig.world.ip("link set dev up address 02:00:00:00:00:02", "link set lan address 02:00:00:00:00:09")
+    rig.world.ip("link set dev north address 02:00:00:00:00:02", "link set lan address 02:00:00:00:00:09")
     rig.await_carried(rig.local, "1")
     rig.await_carried("1", "2")
     rig.await_carried("1", rig.local)
@@ -110,7 +110,7 @@ def test_a_route_that_moves_to_another_device(rig):
     rig.await_links(mode="native", device={"1": "detour"})
     rig.await_carried("2", "1")
     rig.await_carried("1", "2")
-    assert "xdp" not in rig.box.ip("link show dev up")
+    assert "xdp" not in rig.box.ip("link show dev north")
     rig.box.ip("link delete detour")
 
 
@@ -119,15 +119,15 @@ def test_changes_are_found_although_their_notifications_were_lost(rig):
     try:
         routes = [f"blackhole 10.9.{n // 250}.{n % 250}" for n in range(10000)]
         rig.box.ip(*(f"route {verb} {route}" for verb in ("add", "delete") for route in routes))
-        rig.box.ip("link set dev up address 02:00:00:00:01:01")
+        rig.box.ip("link set dev north address 02:00:00:00:01:01")
     finally:
         rig.process.send_signal(signal.SIGCONT)
     wait_until(lambda: "notifications were lost" in rig.log())
 
 
 @pytest.mark.parametrize("lower, restore", [
-    ("link set dev up mtu 1400", "link set dev up mtu 1500"),
-    ("route add 192.0.2.2 dev up mtu 1400", "route delete 192.0.2.2"),
+    ("link set dev north mtu 1400", "link set dev north mtu 1500"),
+    ("route add 192.0.2.2 dev north mtu 1400", "route delete 192.0.2.2"),
 ])
 def test_a_smaller_mtu_on_the_device_or_the_route(rig, lower, restore):
     rig.box.ip(lower)
@@ -142,7 +142,7 @@ def test_a_smaller_mtu_on_the_device_or_the_route(rig, lower, restore):
 def test_an_mtu_that_is_raised_to_jumbo(rig):
     def set_mtu(mtu):
         for side in (rig.box, rig.world):
-            side.ip(f"link set dev up mtu {mtu}", f"link set dev down mtu {mtu}")
+            side.ip(f"link set dev north mtu {mtu}", f"link set dev south mtu {mtu}")
 
     set_mtu(9000)
     rig.await_carried("1", "2", size=8952)
@@ -150,12 +150,12 @@ def test_an_mtu_that_is_raised_to_jumbo(rig):
 
 
 def test_a_veth_that_cannot_take_redirected_frames_is_served_from_userspace(rig):
-    rig.world.run("ethtool", "-K", "up", "gro", "off")
-    assert "link 1: up cannot" in await_diagnosis(rig, "no_redirect")
+    rig.world.run("ethtool", "-K", "north", "gro", "off")
+    assert "link 1: north cannot" in await_diagnosis(rig, "no_redirect")
     rig.await_links(mode={"1": "userspace", "2": "native"})
     rig.await_carried("2", "1", "userspace")
     rig.await_carried("1", "2", "xdp")
-    rig.world.run("ethtool", "-K", "up", "gro", "on")
+    rig.world.run("ethtool", "-K", "north", "gro", "on")
 
 
 def test_a_silent_neighbour(rig):
@@ -179,9 +179,9 @@ def test_a_neighbour_with_another_isd_as(rig):
 
 
 def test_a_full_link_loses_only_its_own_packets(rig):
-    rig.world.run("ethtool", "-K", "up", "gro", "off")  # only the userspace path has a queue
+    rig.world.run("ethtool", "-K", "north", "gro", "off")  # only the userspace path has a queue
     rig.await_links(mode={"1": "userspace"})
-    rig.box.run("tc", "qdisc", "add", "dev", "up", "root", "tbf", "rate", "8bit", "burst", 2000,
+    rig.box.run("tc", "qdisc", "add", "dev", "north", "root", "tbf", "rate", "8bit", "burst", 2000,
                 "limit", 1 << 30)
     full = rig.counted("internal", "drops", "queue_full")
     wire = bytes(rig.outbound("10.0.0.9", "1").sized(1400))
@@ -192,10 +192,10 @@ def test_a_full_link_loses_only_its_own_packets(rig):
         return full()
 
     wait_until(fill, "the link's queue to fill")
-    rig.world.run("ethtool", "-K", "down", "gro", "off")
+    rig.world.run("ethtool", "-K", "south", "gro", "off")
     rig.await_carried(rig.local, "2", "userspace")
-    rig.box.run("tc", "qdisc", "delete", "dev", "up", "root")
-    for device in ("up", "down"):
+    rig.box.run("tc", "qdisc", "delete", "dev", "north", "root")
+    for device in ("north", "south"):
         rig.world.run("ethtool", "-K", device, "gro", "on")
 
 
