@@ -1,7 +1,7 @@
 /*
  * The thread has sockets of its own and shares nothing with forwarding, so no amount of data delays
  * it. It always reads before it lets a session expire: if it was kept from running, the peer's
- * packets are waiting, and the link is not at fault.
+ * packets are waiting, or XDP has answered them in its place, and the link is not at fault.
  */
 #include "router/liveness.h"
 
@@ -57,20 +57,31 @@ static void send_packet(struct liveness *liveness, const struct link *link,
 	             (struct bytes){wire, packet_encode(&packet, wire, sizeof(wire))});
 }
 
+/* Early enough for XDP to answer the peer's next packet before it gives up on us. */
+static nanos overdue_at(const struct bfd_session *session)
+{
+	return session->send_by + MIN(session->config.transmit / 4, INT64_MAX - session->send_by);
+}
+
 static void publish(struct liveness *liveness, const struct link *link)
 {
 	uint8_t down = link->session && link->session->state != BFD_UP;
 
-	if (link->down && __atomic_exchange_n(link->down, down, __ATOMIC_RELAXED) != down)
+	if (!link->down)
+		return;
+	__atomic_store_n(link->attended_until,
+	                 link->session && !down ? overdue_at(link->session) : 0, __ATOMIC_RELAXED);
+	if (__atomic_exchange_n(link->down, down, __ATOMIC_RELAXED) != down)
 		eventfd_write(liveness->wake_loop, 1);
 }
 
 static void attend(struct liveness *liveness, const struct link *link, nanos now)
 {
 	struct bfd_packet packet;
+	bool sending = bfd_transmit(link->session, &packet, g_random_double(), now);
 
 	publish(liveness, link);
-	if (bfd_transmit(link->session, &packet, g_random_double(), now))
+	if (sending)
 		send_packet(liveness, link, &packet);
 	liveness->due_at = MIN(liveness->due_at, bfd_deadline(link->session));
 }
@@ -81,6 +92,8 @@ static void attend_all(struct liveness *liveness, nanos now)
 	FOR_EACH(link, liveness->wiring->links, liveness->wiring->count) {
 		if (!link->session)
 			continue;
+		if (now > overdue_at(link->session))
+			bfd_resume(link->session, now);
 		bfd_expire(link->session, now);
 		attend(liveness, link, now);
 	}

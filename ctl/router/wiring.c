@@ -44,6 +44,7 @@ static struct link link_of(const struct link_spec *spec, struct logbook *logbook
 		.session = link_bfd(spec) ? &record->session : NULL,
 		/* It has no slot if yet another reload has removed it again. */
 		.down = slot < 0 ? NULL : &board->down[slot],
+		.attended_until = slot < 0 ? NULL : &board->attended_until[slot],
 	};
 }
 

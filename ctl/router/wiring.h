@@ -12,6 +12,7 @@ struct link {
 	struct link_tally *tally;
 	struct bfd_session *session; /* NULL without BFD; only with the BFD thread's lock */
 	uint8_t *down;               /* on the board */
+	__u64 *attended_until;       /* there too: after it, XDP keeps the session up for us */
 	int device;                  /* by which its packets must arrive, or ANY_DEVICE */
 	bool unsegmented;            /* its device refused to split a batch */
 	struct rate_limit errors, requests;

@@ -58,8 +58,9 @@ static struct pair started(void)
 
 static struct bfd_packet from_peer(enum bfd_state state)
 {
-	return (struct bfd_packet){0x20,     state << 6,    3, sizeof(struct bfd_packet), htonl(2),
-	                           htonl(1), htonl(200000), htonl(200000)};
+	return (struct bfd_packet){
+		0x20,          state << 6,   3, sizeof(struct bfd_packet), htonl(2), htonl(1),
+		htonl(200000), htonl(200000)};
 }
 
 static void two_sessions_come_up_without_waiting_for_a_timer(void **state)
@@ -122,7 +123,8 @@ static void other_intervals_take_effect_without_a_flap(void **state)
 	uint64_t changes = pair.a.changes + pair.b.changes;
 
 	FOR_EACH(interval, intervals, G_N_ELEMENTS(intervals)) {
-		bfd_configure(&pair.a, &(struct bfd_config){true, 1, *interval, *interval}, pair.now);
+		bfd_configure(&pair.a, &(struct bfd_config){true, 1, *interval, *interval},
+		              pair.now);
 		run(&pair, MINUTE, true);
 		assert_int_equal(pair.b.detection_time, MAX(*interval, INTERVAL));
 	}
