@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import socket
+import struct
 import subprocess
 import tempfile
 from contextlib import ExitStack
@@ -133,7 +134,12 @@ class Rig(ExitStack):
         return self.box.run(GRAFT, *words, "-c", self.file, **options)
 
     def _rows(self, table: str) -> dict[str, Json]:
-        rows = json.loads(self.graft("show", table, "--json").stdout)[table]
+        """As `graft show` gets them. Starting that for each poll would take most of the time."""
+        request = json.dumps([table, {}]).encode()
+        with socket.socket(socket.AF_UNIX) as sock, sock.makefile("rb") as reply:
+            assert sock.connect_ex(f"{self.directory}/run/{self.name}.monitor") == 0
+            sock.sendall(struct.pack("I", len(request)) + request)
+            rows = json.loads(reply.read(*struct.unpack("I", reply.read(4))))[1][table]
         return {row["interface"]: row for row in rows if row["router"] == self.name}
 
     def links(self) -> dict[str, Json]:

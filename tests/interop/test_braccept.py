@@ -28,8 +28,8 @@ def wire(rig):
                    f"peer name {theirs} mtu 8000 netns {rig.world.name}")
         for side, device in ((rig.box, ours), (rig.world, theirs)):
             side.run("sysctl", f"net.ipv6.conf.{device}.disable_ipv6=1")
-            side.run("ethtool", "-K", device, "tx", "off", "gro", "on")
             side.ip(f"link set {device} up")
+            side.run("ethtool", "-K", device, "tx", "off", "gro", "on")
         rig.box.ip(f"address add {address} dev {ours}",
                    *(f"neighbour add {ip} lladdr {FAR_MAC} dev {ours}" for ip in neighbours))
 

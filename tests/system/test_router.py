@@ -1,7 +1,9 @@
 """What one router forwards, refuses and answers, in each of its modes."""
 
+import json
 import socket
 import struct
+import time
 import zlib
 from dataclasses import replace
 
@@ -89,6 +91,8 @@ def test_a_bad_hop_field_is_refused_and_counted_under_its_own_reason(rig, reason
     after = rig.counters()["1"]
     assert after["drops"] == {**before["drops"], reason: before["drops"].get(reason, 0) + 1}
     assert all(after[key] == before[key] for key in ("xdp_forwarded", "userspace_forwarded"))
+    shown = json.loads(rig.graft("show", "counters", "--json").stdout)["counters"]
+    assert after["drops"] in [row["drops"] for row in shown if row["interface"] == "1"]
 
 
 def test_an_error_quotes_only_what_fits_in_1232_bytes(rig):
@@ -157,7 +161,7 @@ def test_stun_tells_a_host_its_address(rig):
     start = struct.pack(">HHI", 1, 8, 0x2112a442) + b"transaction!"
     request = start + struct.pack(">HHI", 0x8028, 4, zlib.crc32(start) ^ 0x5354554e)
     assert_dropped_in_silence(rig, rig.local, request[:-1] + b"?", "internal", "not_scion")
-    assert_dropped_in_silence(rig, rig.peers["1"], request, "1", "not_scion")
+    assert_dropped_in_silence(rig, rig.peers["1"], request, "1", "malformed_header")
     rig.local.send(request)
     assert rig.local.receive() == b"\1\1\0\x0c" + start[4:] + struct.pack(
         ">4HI", 0x20, 8, 1, HOST_PORT ^ 0x2112, 0x0a000009 ^ 0x2112a442)
@@ -242,13 +246,13 @@ def test_other_traffic_on_the_same_device_is_untouched(rig):
 def test_errors_are_rate_limited_for_each_link_apart(rig):
     refused, flood = rig.counted("1", "drops", "unknown_egress"), 2000
     answered = rig.counted("1", "tx_packets")
-    wire = bytes(rig.transit("1", "77"))
+    wire, start = bytes(rig.transit("1", "77")), time.monotonic()
     for _ in range(flood):
         rig.peers["1"].send(wire)
     rig.peers["2"].send(Packet(FAR_AWAY, FAR_AWAY, (Hop(0, 1), Hop(2, 1), Hop(1, 0)), 1))
     assert scmp_from(rig.peers["2"])[:2] == (4, 51)
     wait_until(lambda: refused() == flood)
     replies = answered()
-    assert 0 < replies < flood
+    assert 0 < replies <= 100 + 1000 * (time.monotonic() - start)
     for _ in range(replies):
         rig.peers["1"].receive()
