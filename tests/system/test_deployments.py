@@ -78,8 +78,8 @@ def test_dual_stack(example):
 
 def join_switch(switch, port, member, device, address):
     switch.ip(f"link add {port} up master switch type veth peer name {device} netns {member.name}")
-    switch.run("ethtool", "-K", port, "gro", "on")
     member.ip(f"address add {address} dev {device}", f"link set {device} up")
+    switch.run("ethtool", "-K", port, "gro", "on")
 
 
 def test_exchange(example):

@@ -27,6 +27,9 @@ def rig(request):
     with Rig(config) as rig:
         rig.local = wire_two_links(rig)
         rig.world.ip("address add 10.0.0.2/24 dev lan", "address add 10.0.0.3/24 dev lan")
+        if request.param == "generic":  # it punts frames whose checksum was left to hardware
+            for device in ("lan", "north", "south"):
+                rig.world.run("ethtool", "-K", device, "tx", "off")
         rig.play("r2")
         rig.control = rig.peer(("10.0.0.3", 30252), "10.0.0.1:30042")
         rig.by = "userspace" if request.param == "off" else "xdp"

@@ -213,6 +213,7 @@ def test_a_device_without_native_xdp_runs_generic_and_says_so(lone):
                     f"link add {device}0 up master {device} type veth peer name {device} "
                     f"netns {lone.world.name}")
         lone.world.ip(f"address add {net}.2/24 dev {device}", f"link set {device} up")
+        lone.world.run("ethtool", "-K", device, "tx", "off")
     lone.play("1")
     lone.start()
     lone.await_links(mode="generic")
