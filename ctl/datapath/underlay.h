@@ -23,7 +23,8 @@
 	X(REFUSED, "xdp_refused",                                                                  \
 	  "remove the cause, or accept the userspace path with `xdp: off`")                        \
 	X(NO_REDIRECT, "no_redirect",                                                              \
-	  "for a veth, run `ethtool -K PEER gro on` while it is up; otherwise use a device whose driver has "     \
+	  "for a veth, run `ethtool -K PEER gro on` while it is up; otherwise use a device whose " \
+	  "driver has "                                                                            \
 	  "XDP, "                                                                                  \
 	  "or set `xdp: generic`")                                                                 \
 	X(GENERIC, "generic_mode",                                                                 \

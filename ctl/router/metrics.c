@@ -106,7 +106,7 @@ void report_router_metrics(struct report *report, const router_view *view)
 		else if (link->session)
 			sample_sibling(report, link);
 	}
-	report_metric(report, GAUGE("router_service_instance_count", "Instances of a service."),
+	report_metric(report, GAUGE("graft_service_instances", "Instances of a service."),
 	              json_pack("{ss ss}", "router", report->source, "service", "CS"),
 	              (double)as->control_count);
 }

@@ -58,7 +58,8 @@ static void send_notices(void *arg)
 	FOR_EACH(link, wiring->links, wiring->count) {
 		const struct told *told = g_hash_table_lookup(notices->told, link_str(link->spec));
 
-		if (link->spec->interface && (all || now - told->at < REFRESH_INTERVAL))
+		if (link->spec->interface && link->session &&
+		    (all || now - told->at < REFRESH_INTERVAL))
 			send_notice(wiring, link);
 	}
 	if (all)

@@ -1,6 +1,7 @@
 /*
  * Tells the log and the AS's control services which links are up. Notices are not acknowledged, so
- * a change is sent several times, and all states now and then.
+ * a change is sent several times, and all states now and then. Of a link without BFD there is
+ * nothing to tell.
  */
 #pragma once
 
