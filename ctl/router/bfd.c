@@ -116,15 +116,19 @@ bool bfd_receive(struct bfd_session *session, struct bytes wire, nanos now)
 	return true;
 }
 
-void bfd_expire(struct bfd_session *session, nanos now)
+void bfd_give_up(struct bfd_session *session, nanos now)
 {
-	if (now < session->expires_at)
-		return;
 	session->expires_at = NEVER;
 	session->detection_time = 0;
 	session->remote_discriminator = 0;
 	session->remote_receive = MICROSECOND;
 	enter(session, BFD_DOWN, now);
+}
+
+void bfd_expire(struct bfd_session *session, nanos now)
+{
+	if (now >= session->expires_at)
+		bfd_give_up(session, now);
 }
 
 static nanos transmit_interval(const struct bfd_session *session)

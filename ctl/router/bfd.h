@@ -46,6 +46,8 @@ void bfd_configure(struct bfd_session *session, const struct bfd_config *config,
 
 /* False if the packet is to be discarded. */
 bool bfd_receive(struct bfd_session *session, struct bytes wire, nanos now);
+/* For a link that is known to be cut, without waiting for the detection time. */
+void bfd_give_up(struct bfd_session *session, nanos now);
 void bfd_expire(struct bfd_session *session, nanos now);
 /* True, with the packet, if it is time for one. `jitter` is random, from 0 to 1. */
 bool bfd_transmit(struct bfd_session *session, struct bfd_packet *packet, double jitter, nanos now);

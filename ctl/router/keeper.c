@@ -55,26 +55,26 @@ static bool owns(const struct ward *ward, const struct link_spec *link)
 	return g_str_equal(ward->name, link->router->entry.name);
 }
 
+static json_t *device_of(const struct placement *place)
+{
+	return json_pack("{si sb sb}", "device", place->same_host ? ANY_DEVICE : place->ifindex,
+	                 "dark", place->obstacle == OBSTACLE_NO_CARRIER, "cut",
+	                 placement_is_cut(place));
+}
+
 static json_t *devices_of(const struct keeper *keeper, const struct ward *ward)
 {
 	const struct link_list *list = datapath_links(keeper->dp);
 	g_autoptr(GArray) outside = underlay_outside(keeper->underlay);
-	json_t *links = json_object(), *unreachable = json_array(), *devices = json_array();
+	json_t *links = json_object(), *devices = json_array();
 
-	for (size_t i = 0; i < list->count; i++) {
-		const struct placement *place = underlay_placement(keeper->underlay, i);
-
-		if (!owns(ward, &list->links[i]))
-			continue;
-		json_object_set_new(links, link_str(&list->links[i]),
-		                    json_integer(place->same_host ? ANY_DEVICE : place->ifindex));
-		if (placement_is_cut(place))
-			json_array_append_new(unreachable, json_string(link_str(&list->links[i])));
-	}
+	for (size_t i = 0; i < list->count; i++)
+		if (owns(ward, &list->links[i]))
+			json_object_set_new(links, link_str(&list->links[i]),
+			                    device_of(underlay_placement(keeper->underlay, i)));
 	FOR_EACH(ifindex, (int *)outside->data, outside->len)
 		json_array_append_new(devices, json_integer(*ifindex));
-	return json_pack("{so so so}", "links", links, "unreachable", unreachable, "outside",
-	                 devices);
+	return json_pack("{so so}", "links", links, "outside", devices);
 }
 
 static void send_binding(struct ward *ward, const struct binding *binding)

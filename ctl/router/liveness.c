@@ -261,6 +261,8 @@ static void take_up(const struct link *link, bool inherited, nanos now)
 		bfd_configure(link->session, link_bfd(link->spec), now);
 	if (inherited)
 		bfd_resume(link->session, now);
+	if (link->dark)
+		bfd_give_up(link->session, now);
 }
 
 void liveness_resume(struct liveness *liveness, struct wiring *wiring)

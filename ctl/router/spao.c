@@ -9,9 +9,11 @@
 #define OPTION_PAD1 0
 #define OPTION_AUTHENTICATOR 2
 
-/* The security parameter index: SCMP's AS-to-host key, of the sender's AS or the receiver's. */
+/* Security parameter indexes up to MAX_DRKEY_SPI name a DRKey, by protocol and these flags. */
 #define SPI_SCMP 1
 #define SPI_RECEIVER_SIDE 0x10000
+#define SPI_HOST_TO_HOST 0x20000
+#define MAX_DRKEY_SPI 0x1fffff
 
 struct option {
 	uint8_t type, len;
@@ -46,12 +48,26 @@ static struct path immutable_path(const struct path *path)
 	return still;
 }
 
+/* Those that the key was not derived from. */
+static void append_addresses(GByteArray *input, const struct scion_packet *packet, uint32_t spi)
+{
+	__be64 ias[] = {htobe64(packet->dst.ia), htobe64(packet->src.ia)};
+	bool derived = spi != 0 && spi <= MAX_DRKEY_SPI;
+
+	if (!derived)
+		g_byte_array_append(input, (const uint8_t *)ias, sizeof(ias));
+	else if (spi & SPI_HOST_TO_HOST)
+		return;
+	if (!derived || spi & SPI_RECEIVER_SIDE)
+		g_byte_array_append(input, packet->dst.host.bytes, HOST_LEN(packet->dst.host.type));
+	if (!derived || !(spi & SPI_RECEIVER_SIDE))
+		g_byte_array_append(input, packet->src.host.bytes, HOST_LEN(packet->src.host.type));
+}
+
 static bool compute_mac(const struct scion_packet *packet, const struct option *option,
                         uint8_t mac[FULL_MAC_LEN])
 {
 	static const uint8_t key[KEY_LEN];
-	const struct host *host =
-		be32toh(option->spi) & SPI_RECEIVER_SIDE ? &packet->dst.host : &packet->src.host;
 	struct path path = immutable_path(&packet->path);
 	g_autoptr(GByteArray) input = g_byte_array_new();
 	struct covered_header header = {
@@ -65,7 +81,7 @@ static bool compute_mac(const struct scion_packet *packet, const struct option *
 	};
 
 	g_byte_array_append(input, (const uint8_t *)&header, sizeof(header));
-	g_byte_array_append(input, host->bytes, HOST_LEN(host->type));
+	append_addresses(input, packet, be32toh(option->spi));
 	g_byte_array_append(input, path.bytes, path.len);
 	g_byte_array_append(input, packet->payload.data, packet->payload.len);
 	return EVP_Q_mac(NULL, "CMAC", NULL, "AES-128-CBC", NULL, key, sizeof(key), input->data,
@@ -109,7 +125,6 @@ bool spao_verify(const struct scion_packet *packet, struct bytes wire, nanos now
 	const struct option *option = find_option(packet, wire);
 	uint8_t mac[FULL_MAC_LEN];
 
-	return option && (be32toh(option->spi) & ~SPI_RECEIVER_SIDE) == SPI_SCMP &&
-	       is_fresh(be64toh(option->time), now) && compute_mac(packet, option, mac) &&
+	return option && is_fresh(be64toh(option->time), now) && compute_mac(packet, option, mac) &&
 	       CRYPTO_memcmp(mac, option->mac, sizeof(mac)) == 0;
 }

@@ -90,8 +90,12 @@ void wiring_set_devices(struct wiring *wiring, const json_t *devices)
 	const json_t *links = json_object_get(devices, "links"), *ifindex;
 	size_t i;
 
-	FOR_EACH(link, wiring->links, wiring->count)
-		link->device = (int)json_get_integer(links, link_str(link->spec));
+	FOR_EACH(link, wiring->links, wiring->count) {
+		const json_t *entry = json_object_get(links, link_str(link->spec));
+
+		link->device = (int)json_get_integer(entry, "device");
+		link->dark = json_is_true(json_object_get(entry, "dark"));
+	}
 	json_array_foreach(json_object_get(devices, "outside"), i, ifindex)
 		g_hash_table_add(wiring->outside, GINT_TO_POINTER(json_integer_value(ifindex)));
 }

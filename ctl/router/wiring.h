@@ -14,6 +14,7 @@ struct link {
 	uint8_t *down;               /* on the board */
 	__u64 *attended_until;       /* there too: after it, XDP keeps the session up for us */
 	int device;                  /* by which its packets must arrive, or ANY_DEVICE */
+	bool dark;                   /* that has no carrier */
 	bool unsegmented;            /* its device refused to split a batch */
 	struct rate_limit errors, requests;
 };

@@ -47,7 +47,7 @@ def upper_layer(packet: bytes) -> bytes:
     return packet[4 * packet[5]:]
 
 
-def bfd(source: str, destination: str, state: int, interval_us: int = 60_000_000) -> bytes:
+def bfd(source: str, destination: str, state: int, interval_us: int = 3_600_000_000) -> bytes:
     """By default, so slow that one packet keeps a session up for a whole test."""
     control = struct.pack(">4B5I", 0x20, state << 6, 3, 24, 1, 1, interval_us, 200_000, 0)
     within_as = source.split(",")[0] == destination.split(",")[0]

@@ -23,6 +23,8 @@ def rig(running):
     """Each test leaves the network as it found it, and the router must have followed."""
     running.await_links(mode="native")
     yield running
+    running.await_links(mode="native")
+    running.greet()
     running.await_carried("1", "2")
     running.await_carried("2", "1")
     await_diagnosis(running)
@@ -38,9 +40,10 @@ def await_diagnosis(rig, *causes):
     return " ".join(wait_until(diagnosed, f"the doctor to find {causes}")[0].values())
 
 
-def test_a_lost_carrier(rig):
+def test_a_lost_carrier_takes_the_link_down_without_waiting_for_bfd(rig):
     rig.world.ip("link set dev north down")
     assert "link 1: north has no carrier" in await_diagnosis(rig, "no_carrier")
+    rig.await_links(state={"1": "down"})
     rig.world.ip("link set dev north up")
 
 
@@ -71,6 +74,7 @@ def test_a_device_that_is_replaced_by_another(rig):
     await_diagnosis(rig, "no_address")
     rig.wire("other", "192.0.2.1/24", "192.0.2.2/24")
     rig.await_links(mode="native", device={"1": "other"})
+    rig.greet()
     rig.await_carried("2", "1")
     rig.box.ip("link delete dev other")
     rig.wire("north", "192.0.2.1/24", "192.0.2.2/24")
@@ -91,8 +95,8 @@ def test_new_mac_addresses_at_either_end(rig):
     rig.await_carried("2", "1")
     rig.await_carried("1", "2")
     rig.world.ip("link set dev north address 02:00:00:00:00:02", "link set lan address 02:00:00:00:00:09")
+    rig.await_carried("1", "2")  # the far ends ask for our address again, and so tell theirs
     rig.await_carried(rig.local, "1")
-    rig.await_carried("1", "2")
     rig.await_carried("1", rig.local)
 
 
