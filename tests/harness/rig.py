@@ -7,6 +7,7 @@ import socket
 import struct
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Callable, Optional, Union
@@ -48,8 +49,9 @@ class Peer:
 
     def receive(self, bfd: bool = False, timeout: float = 10) -> bytes:
         """The next packet that is BFD, or the next that is not."""
-        self.socket.settimeout(timeout)
+        deadline = time.monotonic() + timeout
         while True:
+            self.socket.settimeout(timeout and max(deadline - time.monotonic(), 0.001))
             packet, source = self.socket.recvfrom(65536)
             assert source[:2] == self.router
             if (packet[4] == packets.BFD) == bfd:
