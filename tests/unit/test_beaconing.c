@@ -303,6 +303,34 @@ static void a_stored_beacon_whose_chains_are_gone_is_not_passed_on(void **state)
 	assert_int_equal(copies(beacons_at(r, 3), DETOUR " 3>"), 0);
 }
 
+static void the_metrics_cover_what_was_sent_and_registered(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, IDLE(""));
+	nanos start = wall_time();
+
+	neighbour_at(r->around, 5)->cut_off = true;
+	rig_feed(r, DIRECT, 0);
+	AWAIT(r, rig_metric(r, "graft_beaconing_link_served", "1-13") == 1);
+	AWAIT(r, rig_metric(r, "graft_registration_served", "1-10") == 1);
+	assert_int_equal(rig_metric(r, "graft_beaconing_link_served", "1-14"), 0);
+	assert_true(rig_metric(r, "control_beaconing_propagated_beacons_total", "ok_success") > 0);
+	assert_true(rig_metric(r, "control_beaconing_registered_segments_total", "ok_success") > 0);
+	assert_true(rig_metric(r, "graft_own_segment_timestamp_seconds", NULL) * SECOND >
+	            start - MINUTE);
+	assert_true(rig_metric(r, "graft_neighbour_clock_offset_seconds", "1-10") < 0);
+}
+
+static void doctor_names_a_neighbour_and_a_core_that_do_not_answer(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, IDLE(""));
+
+	neighbour_at(r->around, 5)->cut_off = true;
+	neighbour_at(r->around, 1)->answer = RPC_INVALID_ARGUMENT;
+	rig_feed(r, DIRECT, 0);
+	AWAIT(r, rig_rows(r, TOPIC_DOCTOR, "problems", "cause", "registration_failed") == 1);
+	AWAIT(r, rig_rows(r, TOPIC_DOCTOR, "problems", "cause", "beacons_unanswered") == 1);
+}
+
 static int set_up(void **state)
 {
 	*state = mint_new("1-10 1-20 2-20 2-30", "1-11 1-12", 0);
@@ -336,6 +364,8 @@ int main(void)
 		cmocka_unit_test(a_new_forwarding_key_is_used_at_once),
 		cmocka_unit_test(stored_beacons_are_passed_on_after_a_restart),
 		cmocka_unit_test(a_stored_beacon_whose_chains_are_gone_is_not_passed_on),
+		cmocka_unit_test(the_metrics_cover_what_was_sent_and_registered),
+		cmocka_unit_test(doctor_names_a_neighbour_and_a_core_that_do_not_answer),
 	};
 
 	return cmocka_run_group_tests(tests, set_up, tear_down);

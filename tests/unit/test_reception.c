@@ -211,6 +211,7 @@ static void a_flood_on_one_link_is_shed_and_delays_no_other(void **state)
 	assert_int_equal(answers[RPC_OK] + answers[RPC_RESOURCE_EXHAUSTED], 0);
 	AWAIT(r, answers[RPC_RESOURCE_EXHAUSTED] > 0);
 	assert_true(rig_metric(r, RECEIVED, "err_overloaded") > 0);
+	assert_true(has_problem(r, "beacons_shed"));
 	while (fetches.length > 0)
 		rpc_refuse(g_queue_pop_head(&fetches), RPC_UNAVAILABLE, "late");
 }
