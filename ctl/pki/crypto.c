@@ -120,7 +120,11 @@ GPtrArray *pem_decode(struct bytes content, const char *label, struct error *err
 	if (!read_blocks(in, label, blocks, err))
 		return NULL;
 	if (blocks->len == 0) {
-		error_set(err, "expected a %s block, found %s", label, first.chars);
+		if (strcmp(label, first.chars) == 0)
+			error_set(err,
+			          "the lines of its PEM block are not broken as they should be");
+		else
+			error_set(err, "expected a %s block, found %s", label, first.chars);
 		return NULL;
 	}
 	return g_steal_pointer(&blocks);

@@ -103,12 +103,12 @@ const trc *trust_store_trc(const trust_store *store, struct trc_id id)
 	return NULL;
 }
 
-const trc *trust_store_latest_trc(const trust_store *store, uint16_t number, nanos now)
+const trc *trust_store_latest_trc(const trust_store *store, uint16_t isd, nanos now)
 {
-	const struct isd *isd = find_isd(store, number);
+	const struct isd *known = find_isd(store, isd);
 
-	for (unsigned i = isd ? isd->trcs->len : 0; i-- > 0;) {
-		const trc *config = isd->trcs->pdata[i];
+	for (unsigned i = known ? known->trcs->len : 0; i-- > 0;) {
+		const trc *config = known->trcs->pdata[i];
 
 		if (config->payload.validity.from <= now)
 			return config;

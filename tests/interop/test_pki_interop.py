@@ -23,7 +23,8 @@ class Ours:
         return graft("pki", *words, cwd=self.folder)
 
     def create(self, kind, name, curve, *issuer):
-        self.run("create", kind, CORE, f"{name}.crt", f"{name}.key", "--curve", curve, "--name", kind,
+        self.run("create", kind, CORE, f"{name}.crt", f"{name}.key", "--curve", curve,
+                 "--name", kind,
                  *(["--issuer", "root.crt", "--issuer-key", "root.key"] if issuer else []))
 
     def request(self, curve):
@@ -80,7 +81,8 @@ class Theirs(Ours):
                 "validity.not_before": int(time.time()), "validity.validity": "30d"}
         (self.folder / "template").write_text(
             "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
-        self.run("trc", "payload", "-t", "template", "-o", f"{serial}.pld", *self.predecessor(serial))
+        self.run("trc", "payload", "-t", "template", "-o", f"{serial}.pld",
+                 *self.predecessor(serial))
 
     def sign(self, serial, name):
         self.run("trc", "sign", f"{serial}.pld", f"{name}.crt", f"{name}.key", "-o",

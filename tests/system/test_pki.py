@@ -91,7 +91,8 @@ def test_keys_are_private_and_nothing_is_overwritten(isd):
 
 def test_inspect_reads_everything_and_shows_no_secret_or_escape(isd):
     files = ["s1.trc", "p1", "a/root.crt", "leaf.pem", "leaf.csr", "leaf.key"]
-    trc, payload, root, chain, request, key = json.loads(pki(isd, "inspect", "--json", *files).stdout)
+    described = json.loads(pki(isd, "inspect", "--json", *files).stdout)
+    trc, payload, root, chain, request, key = described
     assert trc["core_ases"] == [A, B] and trc["payload_sha256"] == payload["payload_sha256"]
     assert root["certificates"][0] in trc["certificates"]
     assert chain["certificates"][0]["key_id"] == request["key_id"] == key["key_id"]
