@@ -31,6 +31,7 @@ struct fetch {
 	struct check checks[MAX_FETCH_VERIFICATIONS];
 
 	struct route route; /* of the call */
+	bool doubts_way;    /* it failed over a cached core segment */
 	struct remote peer;
 	GPtrArray *unverified, *verified;
 	bool incomplete; /* some segment might be verified another time */
@@ -172,6 +173,8 @@ static void read_reply(struct fetch *fetch, const Pb__SegmentsResponse *reply)
 
 static void retry(struct fetch *fetch, const char *why)
 {
+	fetch->doubts_way =
+		fetch->route.up && fetch->route.core && fetch->answer->type == SEGMENT_DOWN;
 	end_call(fetch);
 	error_set(&fetch->failure, "%s", why);
 	timer_set(fetch->timer, 0);
@@ -182,15 +185,17 @@ static void on_reply(void *arg, const struct rpc_result *result)
 	struct fetch *fetch = arg;
 
 	fetch->call = NULL;
-	if (result->status != RPC_OK) {
-		route_failed(fetch->lookup, core_of(fetch));
+	if (!result->peer) {
+		route_failed(fetch->lookup, core_of(fetch), fetch->route);
 		retry(fetch, result->error);
-		return;
-	}
-	if (result->peer)
+	} else if (result->status != RPC_OK) {
+		error_set(&fetch->failure, "%s", result->error);
+		abandon(fetch);
+	} else {
 		fetch->peer = *result->peer;
-	read_reply(fetch, result->response);
-	verify_more(fetch);
+		read_reply(fetch, result->response);
+		verify_more(fetch);
+	}
 }
 
 static bool call(struct fetch *fetch)
@@ -230,11 +235,10 @@ static void attempt(void *arg)
 {
 	struct fetch *fetch = arg;
 	struct question way = {any_core_of(fetch->lookup->config->ia), any_core_of(core_of(fetch))};
-	bool first = fetch->attempts++ == 0;
 
-	if (fetch->attempts > MAX_ATTEMPTS)
+	if (++fetch->attempts > MAX_ATTEMPTS)
 		abandon(fetch);
-	else if (!(first || fetch->answer->type == SEGMENT_CORE) || !call(fetch))
+	else if (fetch->doubts_way || !call(fetch))
 		fetch->route_query = query_start(fetch->lookup, way, true, on_core_segments, fetch);
 }
 

@@ -215,7 +215,8 @@ static struct relay *relay_to(struct registry *registry, GPtrArray *old,
 		if (endpoint_equal(relay_sibling(old->pdata[i]), sibling))
 			return g_ptr_array_steal_index_fast(old, i);
 
-	struct relay *relay = relay_new(&lookup->context, lookup->config->ia, sibling);
+	struct relay *relay =
+		relay_new(&lookup->context, lookup->config->ia, sibling, &lookup->counters.relayed);
 
 	database_collect(lookup->database, SEGMENT_DOWN, 0, registered);
 	FOR_EACH(seg, registered->pdata, registered->len)

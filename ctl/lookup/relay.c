@@ -15,6 +15,7 @@ struct relay {
 	GPtrArray *batch;    /* under way */
 	struct rpc_call *call;
 	struct timer *timer;
+	uint64_t *delivered;
 };
 
 static void enqueue(struct relay *relay, const segment *seg)
@@ -32,7 +33,9 @@ static void on_reply(void *arg, const struct rpc_result *result)
 	bool again = result->status != RPC_OK && result->status != RPC_INVALID_ARGUMENT;
 
 	relay->call = NULL;
-	if (result->status != RPC_OK)
+	if (result->status == RPC_OK)
+		*relay->delivered += relay->batch->len;
+	else
 		log_debug("passing registrations on to %s: %s",
 		          endpoint_str(&relay->sibling.next_hop), result->error);
 	for (size_t i = 0; again && i < relay->batch->len; i++)
@@ -78,12 +81,13 @@ static void send_batch(void *arg)
 }
 
 struct relay *relay_new(const struct lookup_context *context, isd_as ia,
-                        const struct endpoint *sibling)
+                        const struct endpoint *sibling, uint64_t *delivered)
 {
 	struct relay *relay = g_new(struct relay, 1);
 
 	*relay = (struct relay){
 		.context = context,
+		.delivered = delivered,
 		.sibling = {.addr = scion_addr_of(ia, sibling), .next_hop = *sibling},
 		.backlog = g_hash_table_new_full(segment_id_hash, segment_id_equal, NULL,
 	                                         segment_unref),

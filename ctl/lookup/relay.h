@@ -8,9 +8,9 @@
 
 struct relay;
 
-/* Borrows the context. */
+/* Borrows the context and the counter. */
 struct relay *relay_new(const struct lookup_context *context, isd_as ia,
-                        const struct endpoint *sibling);
+                        const struct endpoint *sibling, uint64_t *delivered);
 void relay_free(struct relay *relay);
 
 const struct endpoint *relay_sibling(const struct relay *relay);

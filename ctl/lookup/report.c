@@ -10,21 +10,23 @@ static const char *const registration_names[] = {REGISTRATION_RESULTS(X)};
 #undef X
 
 static const struct metric requests = {"control_segment_lookup_requests_total", "counter",
-                                       "Segment requests received."},
-			   segments_sent = {"control_segment_lookup_segments_sent_total", "counter",
-                                            "Segments sent in replies."},
-			   registrations = {"control_segment_registry_segments_received_total",
-                                            "counter", "Segments received in registrations."},
-			   fetches = {"graft_lookup_fetches_total", "counter",
-                                      "Questions put to core ASes."},
-			   revocations = {"graft_lookup_revocations_total", "counter",
-                                          "Interfaces that SCMP errors declared down."},
-			   cached_answers = {"graft_lookup_cached_answers", "gauge",
-                                             "Answers of core ASes in the cache."},
-			   held = {"graft_segments", "gauge", "Own and registered segments held."},
-			   far_ends = {"graft_segment_far_ends", "gauge",
-                                       "ASes to which a usable own or registered segment leads."},
-			   newest = {"graft_segment_newest_timestamp_seconds", "gauge",
+                                       "Segment requests received."};
+static const struct metric segments_sent = {"control_segment_lookup_segments_sent_total", "counter",
+                                            "Segments sent in replies."};
+static const struct metric registrations = {"control_segment_registry_segments_received_total",
+                                            "counter", "Segments received in registrations."};
+static const struct metric relayed = {"graft_lookup_relayed_segments_total", "counter",
+                                      "Registrations passed to other control services."};
+static const struct metric fetches = {"graft_lookup_fetches_total", "counter",
+                                      "Questions put to core ASes."};
+static const struct metric revocations = {"graft_lookup_revocations_total", "counter",
+                                          "Interfaces that SCMP errors declared down."};
+static const struct metric cached_answers = {"graft_lookup_cached_answers", "gauge",
+                                             "Answers of core ASes in the cache."};
+static const struct metric held = {"graft_segments", "gauge", "Own and registered segments held."};
+static const struct metric far_ends = {"graft_segment_far_ends", "gauge",
+                                       "ASes to which a usable own or registered segment leads."};
+static const struct metric newest = {"graft_segment_newest_timestamp_seconds", "gauge",
                                      "When the newest usable segment was originated."};
 
 static void report_shelf(struct lookup *lookup, struct report *report, enum segment_type type)
@@ -96,6 +98,7 @@ static void report_metrics(struct lookup *lookup, struct report *report)
 			counters->registrations[i]);
 	if (lookup->config->core)
 		report_children(lookup, report);
+	report_metric(report, &relayed, NULL, counters->relayed);
 	report_metric(report, &revocations, NULL, counters->revocations);
 	report_metric(report, &cached_answers, NULL, g_hash_table_size(lookup->cache.answers));
 }

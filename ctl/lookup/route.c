@@ -6,10 +6,17 @@
 
 #define UNUSABLE (UINT64_C(1) << 60)
 
+/* What is known of failed calls to one core AS. */
+struct detour {
+	isd_as core;
+	unsigned failures;
+	struct segment_id up, across; /* of the last one */
+};
+
 struct search {
 	struct lookup *lookup;
 	struct instant now;
-	unsigned detours;
+	const struct detour *detour; /* or NULL */
 };
 
 /* Lower is better. No segment costs nothing. */
@@ -19,12 +26,15 @@ static uint64_t cost_of(const struct search *search, const segment *seg)
 		return 0;
 
 	enum standing standing = outages_judge(search->lookup->outages, seg, search->now);
-	uint64_t dice[] = {segment_id_hash(&seg->id), search->detours};
-	uint64_t length = search->detours ? 0 : seg->entry_count;
+	const struct detour *detour = search->detour;
+	uint64_t dice[] = {segment_id_hash(&seg->id), detour ? detour->failures : 0};
+	uint64_t rank = !detour ? seg->entry_count
+	                        : segment_id_equal(&seg->id, &detour->up) ||
+	                                  segment_id_equal(&seg->id, &detour->across);
 
 	if (standing > STANDING_REVOKED)
 		return UNUSABLE;
-	return (uint64_t)standing << 50 | length << 40 | bytes_hash(dice, sizeof(dice));
+	return (uint64_t)standing << 50 | rank << 40 | bytes_hash(dice, sizeof(dice));
 }
 
 static void consider(const struct search *search, struct route candidate, struct route *best,
@@ -90,14 +100,9 @@ static bool choose(const struct search *search, isd_as core, struct route *best)
 	return cost < UNUSABLE;
 }
 
-static unsigned detours_to(const struct lookup *lookup, isd_as core)
-{
-	return GPOINTER_TO_UINT(g_hash_table_lookup(lookup->detours, &core));
-}
-
 bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct remote *to)
 {
-	struct search search = {lookup, instant_now(), detours_to(lookup, core)};
+	struct search search = {lookup, instant_now(), g_hash_table_lookup(lookup->detours, &core)};
 	struct path_fields fields = {0};
 
 	if (!choose(&search, core, route) ||
@@ -116,8 +121,14 @@ bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct 
 	return true;
 }
 
-void route_failed(struct lookup *lookup, isd_as core)
+void route_failed(struct lookup *lookup, isd_as core, struct route route)
 {
-	g_hash_table_insert(lookup->detours, g_memdup2(&core, sizeof(core)),
-	                    GUINT_TO_POINTER(detours_to(lookup, core) + 1));
+	const struct detour *last = g_hash_table_lookup(lookup->detours, &core);
+	struct detour next = {core, last ? last->failures + 1 : 1};
+
+	if (route.up)
+		next.up = route.up->id;
+	if (route.core)
+		next.across = route.core->id;
+	g_hash_table_add(lookup->detours, g_memdup2(&next, sizeof(next)));
 }

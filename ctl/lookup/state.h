@@ -56,7 +56,7 @@ struct lookup_counters {
 	uint64_t segments_sent[SEGMENT_CORE + 1];
 	uint64_t fetches[RESULT_COUNT];
 	uint64_t registrations[REGISTRATION_RESULT_COUNT];
-	uint64_t revocations, refusals;
+	uint64_t revocations, refusals, relayed;
 };
 
 struct lookup {
@@ -72,7 +72,7 @@ struct lookup {
 	GQueue queries, fetches;
 	struct rate_limit speculation; /* of fetches for destinations that may not exist */
 	struct rate_limit revocation_work;
-	GHashTable *detours; /* by core AS, how often the way there has failed */
+	GHashTable *detours; /* by core AS, which way there failed last */
 
 	struct lookup_counters counters;
 	struct refusal refusals[REFUSALS_KEPT]; /* a ring */
@@ -125,8 +125,8 @@ struct route {
 
 /* From what is held now. The segments are borrowed. */
 bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct remote *to);
-/* The next route_find() to that AS picks at random, and then stays with its pick. */
-void route_failed(struct lookup *lookup, isd_as core);
+/* The next route_find() to that AS picks another at random, and then stays with its pick. */
+void route_failed(struct lookup *lookup, isd_as core, struct route route);
 
 /* server.c */
 

@@ -224,10 +224,10 @@ void store_delete(struct store *store, enum store_kind kind, const struct segmen
 static void report_metrics(const struct store *store, struct report *report)
 {
 	static const struct metric written = {"graft_store_changes_total", "counter",
-	                                      "Changes written to the database."},
-				   failures = {"graft_store_failures_total", "counter",
-	                                       "Times that the database could not be used."},
-				   pending = {"graft_store_pending_changes", "gauge",
+	                                      "Changes written to the database."};
+	static const struct metric failures = {"graft_store_failures_total", "counter",
+	                                       "Times that the database could not be used."};
+	static const struct metric pending = {"graft_store_pending_changes", "gauge",
 	                                      "Changes that wait to be written."};
 
 	report_metric(report, &written, NULL, store->written);

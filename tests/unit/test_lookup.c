@@ -326,6 +326,41 @@ static void a_silent_core_as_withholds_no_other_answer(void **state)
 	assert_int_equal(ask(bench, LEAF, ANY_CORE, IA_OF(OTHER_LEAF)).links, BIT(4));
 }
 
+static void a_way_that_failed_is_not_taken_next(void **state)
+{
+	struct bench *bench = *state;
+	struct route route, next;
+	struct remote to;
+
+	add_up(bench, LEAF, CORE_A, 1);
+	add_up(bench, LEAF, CORE_A, 2);
+	for (int i = 0; i < 20; i++) {
+		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &route, &to));
+		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
+		assert_ptr_equal(route.up, next.up);
+		route_failed(LOOKUP(LEAF), IA_OF(CORE_A), route);
+		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
+		assert_ptr_not_equal(route.up, next.up);
+	}
+}
+
+static void a_far_end_with_too_many_segments_loses_its_oldest(void **state)
+{
+	struct bench *bench = *state;
+	struct database *db = LOOKUP(CORE_A)->database;
+	auto_segment *other = bench_segment(bench, CORE_A, 4, 10 * MINUTE);
+	auto_segment *older = bench_segment(bench, CORE_A, 1, MINUTE);
+	auto_segment *newer = bench_segment(bench, CORE_A, 2, 0);
+
+	/* Only their cost is made up: the database reads no byte of them. */
+	((segment *)older)->raw.len = ((segment *)newer)->raw.len = MAX_FAR_END_BYTES / 3;
+	database_insert(db, SEGMENT_DOWN, other);
+	database_insert(db, SEGMENT_DOWN, older);
+	assert_int_equal(database_insert(db, SEGMENT_DOWN, newer), INSERTED_NEW);
+	assert_null(database_find(db, SEGMENT_DOWN, older));
+	assert_int_equal(database_count(db, SEGMENT_DOWN), 2);
+}
+
 static void a_reply_is_verified_before_it_is_passed_on(void **state)
 {
 	struct bench *bench = *state;
@@ -407,6 +442,8 @@ int main(void)
 		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
 		ON_BENCH(asking_after_unknown_ases_is_shed_and_known_ones_are_still_answered),
 		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
+		ON_BENCH(a_way_that_failed_is_not_taken_next),
+		ON_BENCH(a_far_end_with_too_many_segments_loses_its_oldest),
 		ON_BENCH(a_reply_is_verified_before_it_is_passed_on),
 		ON_BENCH(links_that_are_down_or_revoked_leave_replies_and_return),
 		ON_BENCH(a_registration_reaches_a_sibling_also_one_that_was_away),
