@@ -18,18 +18,12 @@ struct candidate *candidate_copy(const struct candidate *c)
 	return g_memdup2(c, size_for(c->link_count));
 }
 
-static uint64_t mix(uint64_t key, uint64_t value)
-{
-	key = (key ^ value) * UINT64_C(0x9e3779b97f4a7c15);
-	return key ^ key >> 32;
-}
-
 uint64_t candidate_key(const struct candidate *c)
 {
 	uint64_t key = 0;
 
 	FOR_EACH(link, c->links, c->link_count)
-		key = mix(mix(key, link->ia), link->egress);
+		key = key_mix(key_mix(key, link->ia), link->egress);
 	return key;
 }
 

@@ -22,7 +22,9 @@ struct edition {
 struct candidate {
 	void *owner; /* the beacon itself, opaque here */
 	struct edition edition;
-	uint64_t key;     /* candidate_key() */
+	uint64_t key;       /* candidate_key() */
+	uint64_t signature; /* kept by the pool: a bit for each link, to rule overlap out quickly */
+	uint32_t overlap; /* kept by the pool: links in common with the others, summed over them */
 	uint16_t ingress; /* our end of the last link */
 	uint16_t peers;   /* peer entries in the whole beacon */
 	uint16_t rivals;  /* kept by the pool: others from this origin with this ingress */
@@ -34,6 +36,19 @@ struct candidate {
 /* Zeroed but for link_count, and freed with g_free(). */
 struct candidate *candidate_new(size_t link_count);
 struct candidate *candidate_copy(const struct candidate *c);
+
+static inline uint64_t key_mix(uint64_t key, uint64_t value)
+{
+	key = (key ^ value) * UINT64_C(0x9e3779b97f4a7c15);
+	return key ^ key >> 32;
+}
+
+/* A short digest. Two links that have the same are wrongly taken for one, at a small loss. */
+static inline uint16_t link_mark(const struct beacon_link *link)
+{
+	return key_mix(key_mix(0, link->ia), link->egress) >> 48;
+}
+
 /* A digest of the links, the same in every process. */
 uint64_t candidate_key(const struct candidate *c);
 
@@ -56,3 +71,9 @@ unsigned candidate_links_outside(const struct candidate *c, const struct candida
  */
 bool edition_supersedes(const struct edition *next, const struct edition *held,
                         nanos refresh_interval);
+
+/* When a path that has not been renewed is given up, so that a successor arrives in time. */
+static inline nanos edition_overdue(const struct edition *edition)
+{
+	return edition->expiry - (edition->expiry - edition->timestamp) / 12;
+}

@@ -5,11 +5,6 @@ unsigned origin_hash(const void *origin)
 	return bytes_hash(origin, sizeof(isd_as));
 }
 
-static struct candidate **candidates_of(const struct shelf *shelf)
-{
-	return (struct candidate **)shelf->candidates->pdata;
-}
-
 static void shelf_free(void *arg)
 {
 	struct shelf *shelf = arg;
@@ -26,28 +21,95 @@ static bool goes_before(const struct candidate *a, const struct candidate *b)
 	return a->peers != b->peers ? a->peers > b->peers : a->key < b->key;
 }
 
-static void shelve(struct shelf *shelf, struct candidate *c)
+static bool is_diverse(const pool *p)
+{
+	return p->options.policy->selection == SELECTION_DIVERSITY;
+}
+
+static bool is_usable(const struct candidate *c, nanos now)
+{
+	return !c->suspended && edition_overdue(&c->edition) > now;
+}
+
+static uint64_t signature_of(const struct candidate *c)
+{
+	uint64_t signature = 0;
+
+	FOR_EACH(link, c->links, c->link_count)
+		signature |= UINT64_C(1) << link_mark(link) % 64;
+	return signature;
+}
+
+static unsigned links_in_common(const struct candidate *c, uint64_t signature,
+                                const struct candidate *held)
+{
+	return signature & held->signature ? c->link_count - candidate_links_outside(c, held) : 0;
+}
+
+struct candidate *shelf_find(const struct shelf *shelf, uint64_t key)
+{
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
+		if ((*c)->key == key)
+			return *c;
+	return NULL;
+}
+
+/* Neighbours that were told to hold back must hear of it before the shelf runs empty. */
+static void review(pool *p, struct shelf *shelf, nanos now)
+{
+	size_t size = p->options.policy->candidate_set_size;
+
+	*shelf = (struct shelf){shelf->origin, shelf->candidates, shelf->reworded, INT64_MAX,
+	                        .was_full = shelf->was_full};
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
+		nanos overdue = edition_overdue(&(*c)->edition);
+
+		shelf->review_at =
+			MIN(shelf->review_at, overdue > now ? overdue : (*c)->edition.expiry);
+		shelf->suspended += (*c)->suspended;
+		if (!is_usable(*c, now))
+			continue;
+		shelf->usable++;
+		shelf->exits_repeat |= exits_have(&shelf->exits, candidate_exit(*c));
+		exits_add(&shelf->exits, candidate_exit(*c));
+	}
+	p->epoch += shelf->was_full && 2 * shelf->usable <= size;
+	shelf->was_full = shelf->usable >= size || (shelf->was_full && 2 * shelf->usable > size);
+	p->changes++;
+}
+
+static void shelve(const pool *p, struct shelf *shelf, struct candidate *c)
 {
 	int position = 0;
 
-	c->rivals = 0;
-	FOR_EACH(other, candidates_of(shelf), shelf->candidates->len) {
+	c->rivals = c->overlap = 0;
+	c->signature = is_diverse(p) ? signature_of(c) : 0;
+	FOR_EACH(other, shelf_candidates(shelf), shelf->candidates->len) {
+		unsigned common = links_in_common(c, c->signature, *other);
+		bool rival = (*other)->ingress == c->ingress;
+
 		position += goes_before(*other, c);
-		if ((*other)->ingress == c->ingress) {
-			(*other)->rivals++;
-			c->rivals++;
-		}
+		(*other)->overlap += common;
+		c->overlap += common;
+		(*other)->rivals += rival;
+		c->rivals += rival;
 	}
 	g_ptr_array_insert(shelf->candidates, position, c);
 }
 
-static void discard(const pool *p, struct shelf *shelf, struct candidate *c)
+static void release(const pool *p, const struct candidate *c)
 {
-	FOR_EACH(other, candidates_of(shelf), shelf->candidates->len)
-		if ((*other)->ingress == c->ingress)
-			(*other)->rivals--;
 	if (p->options.release)
 		p->options.release(c->owner);
+}
+
+static void discard(const pool *p, struct shelf *shelf, struct candidate *c)
+{
+	FOR_EACH(other, shelf_candidates(shelf), shelf->candidates->len) {
+		(*other)->overlap -= links_in_common(c, c->signature, *other);
+		(*other)->rivals -= (*other)->ingress == c->ingress;
+	}
+	release(p, c);
 	g_ptr_array_remove(shelf->candidates, c);
 }
 
@@ -60,28 +122,67 @@ static bool is_worse(const struct candidate *a, const struct candidate *b, unsig
 	                                      : a->rivals > b_rivals;
 }
 
-static enum admission judge(const pool *p, const struct shelf *shelf, const struct candidate *c,
-                            struct candidate **displaced)
+static struct candidate *longer_than(const struct shelf *shelf, const struct candidate *c)
 {
-	struct candidate *worst = NULL;
+	struct candidate *worst = shelf_candidates(shelf)[0];
 	unsigned rivals = 0;
 
-	FOR_EACH(held, candidates_of(shelf), shelf->candidates->len) {
-		if ((*held)->key == c->key) {
-			*displaced = *held;
-			return edition_supersedes(&c->edition, &(*held)->edition,
-			                          p->options.refresh_interval)
-			               ? ADMITTED
-			               : REDUNDANT;
-		}
+	FOR_EACH(held, shelf_candidates(shelf), shelf->candidates->len) {
 		rivals += (*held)->ingress == c->ingress;
-		if (!worst || !is_worse(worst, *held, (*held)->rivals))
+		if (!is_worse(worst, *held, (*held)->rivals))
 			worst = *held;
 	}
-	if (!worst || shelf->candidates->len < p->options.policy->candidate_set_size)
+	return is_worse(worst, c, rivals) ? worst : NULL;
+}
+
+/* The greater, the worse. */
+static uint64_t redundancy(const struct candidate *c, uint32_t overlap, nanos now)
+{
+	return (uint64_t)!is_usable(c, now) << 40 | (uint64_t)overlap << 8 | c->link_count;
+}
+
+/*
+ * A newcomer must overlap less than half as much, or be shorter and overlap no more. Each exchange
+ * costs beacons, since what was passed on of the loser can no longer be renewed.
+ */
+static struct candidate *less_diverse_than(const struct shelf *shelf, const struct candidate *c,
+                                           nanos now)
+{
+	struct candidate *worst = shelf_candidates(shelf)[0];
+	uint64_t signature = signature_of(c), highest = 0;
+	uint32_t overlap = 0;
+
+	FOR_EACH(held, shelf_candidates(shelf), shelf->candidates->len) {
+		uint64_t rank = redundancy(*held, (*held)->overlap, now);
+
+		overlap += links_in_common(c, signature, *held);
+		worst = rank >= highest ? *held : worst;
+		highest = MAX(highest, rank);
+	}
+	overlap -= links_in_common(c, signature, worst);
+	if (c->link_count >= worst->link_count)
+		overlap *= 2;
+	return redundancy(c, overlap, now) < highest ? worst : NULL;
+}
+
+static enum admission judge(const pool *p, const struct shelf *shelf, const struct candidate *c,
+                            nanos now, struct candidate **displaced)
+{
+	size_t count = shelf->candidates->len;
+	bool full = count >= p->options.policy->candidate_set_size;
+
+	if (full && !is_diverse(p) && !shelf->suspended &&
+	    c->link_count > shelf_candidates(shelf)[count - 1]->link_count)
+		return OUTRANKED;
+	if ((*displaced = shelf_find(shelf, c->key)))
+		return edition_supersedes(&c->edition, &(*displaced)->edition,
+		                          p->options.refresh_interval)
+		               ? ADMITTED
+		               : REDUNDANT;
+	if (!full)
 		return ADMITTED;
-	*displaced = worst;
-	return is_worse(worst, c, rivals) ? ADMITTED : OUTRANKED;
+	*displaced = is_diverse(p) ? less_diverse_than(shelf, c, now) : longer_than(shelf, c);
+	return *displaced ? ADMITTED : OUTRANKED;
 }
 
 static enum admission consider(const pool *p, const struct candidate *c, nanos now,
@@ -91,7 +192,7 @@ static enum admission consider(const pool *p, const struct candidate *c, nanos n
 
 	if (policy_objection(p->options.policy, c, p->options.local, now))
 		return FILTERED;
-	return shelf ? judge(p, shelf, c, displaced) : ADMITTED;
+	return shelf ? judge(p, shelf, c, now, displaced) : ADMITTED;
 }
 
 enum admission pool_judge(const pool *p, const struct candidate *c, nanos now)
@@ -101,16 +202,35 @@ enum admission pool_judge(const pool *p, const struct candidate *c, nanos now)
 	return consider(p, c, now, &displaced);
 }
 
+static struct shelf *find_shelf(const pool *p, isd_as origin)
+{
+	return p->recent && p->recent->origin == origin ? p->recent
+	                                                : g_hash_table_lookup(p->shelves, &origin);
+}
+
 static struct shelf *shelf_for(pool *p, isd_as origin)
 {
-	struct shelf *shelf = g_hash_table_lookup(p->shelves, &origin);
+	struct shelf *shelf = find_shelf(p, origin);
 
 	if (!shelf) {
 		shelf = g_new(struct shelf, 1);
 		*shelf = (struct shelf){origin, g_ptr_array_new_with_free_func(g_free)};
 		g_hash_table_insert(p->shelves, &shelf->origin, shelf);
 	}
-	return shelf;
+	return p->recent = shelf;
+}
+
+/* A mere refresh changes neither the order nor the overlap. */
+static bool refresh(const pool *p, struct candidate *held, const struct candidate *c)
+{
+	if (held->key != c->key || held->edition.content != c->edition.content ||
+	    held->ingress != c->ingress || held->peers != c->peers)
+		return false;
+	release(p, held);
+	held->owner = c->owner;
+	held->edition = c->edition;
+	held->suspended = c->suspended;
+	return true;
 }
 
 enum admission pool_add(pool *p, const struct candidate *c, nanos now)
@@ -123,9 +243,14 @@ enum admission pool_add(pool *p, const struct candidate *c, nanos now)
 
 	struct shelf *shelf = shelf_for(p, candidate_origin(c));
 
-	if (displaced)
-		discard(p, shelf, displaced);
-	shelve(shelf, candidate_copy(c));
+	if (!displaced || !refresh(p, displaced, c)) {
+		if (displaced && displaced->key == c->key)
+			shelf->reworded = MAX(shelf->reworded, c->edition.timestamp);
+		if (displaced)
+			discard(p, shelf, displaced);
+		shelve(p, shelf, candidate_copy(c));
+	}
+	review(p, shelf, now);
 	return ADMITTED;
 }
 
@@ -136,29 +261,69 @@ void pool_expire(pool *p, nanos now)
 
 	for (g_hash_table_iter_init(&iter, p->shelves);
 	     g_hash_table_iter_next(&iter, NULL, (void **)&shelf);) {
+		if (shelf->review_at > now)
+			continue;
 		for (size_t i = shelf->candidates->len; i-- > 0;)
-			if (candidates_of(shelf)[i]->edition.expiry <= now)
-				discard(p, shelf, candidates_of(shelf)[i]);
-		if (shelf->candidates->len == 0)
+			if (shelf_candidates(shelf)[i]->edition.expiry <= now)
+				discard(p, shelf, shelf_candidates(shelf)[i]);
+		review(p, shelf, now);
+		if (shelf->candidates->len == 0) {
+			p->recent = NULL;
 			g_hash_table_iter_remove(&iter);
+		}
 	}
 }
 
+/* Without the time, all seem usable until the next pool_expire(). */
 void pool_suspend(pool *p, uint16_t ingress, bool suspended)
 {
 	GHashTableIter iter;
 	struct shelf *shelf;
+	uint8_t epoch = p->epoch;
 
 	for (g_hash_table_iter_init(&iter, p->shelves);
-	     g_hash_table_iter_next(&iter, NULL, (void **)&shelf);)
-		FOR_EACH(c, candidates_of(shelf), shelf->candidates->len)
+	     g_hash_table_iter_next(&iter, NULL, (void **)&shelf);) {
+		FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
 			if ((*c)->ingress == ingress)
 				(*c)->suspended = suspended;
+		review(p, shelf, 0);
+	}
+	p->epoch = epoch + suspended;
 }
 
 const struct shelf *pool_shelf(const pool *p, isd_as origin)
 {
-	return g_hash_table_lookup(p->shelves, &origin);
+	return find_shelf(p, origin);
+}
+
+static uint8_t verdict(const struct shelf *shelf, uint64_t key)
+{
+	const struct candidate *c = shelf_find(shelf, key);
+
+	if (!c)
+		return 0;
+	FOR_EACH(other, shelf_candidates(shelf), shelf->exits_repeat ? shelf->candidates->len : 0)
+		if (*other != c && !(*other)->suspended &&
+		    candidate_exit(*other) == candidate_exit(c))
+			return ADVICE_KEPT;
+	return ADVICE_KEPT | ADVICE_NOVEL;
+}
+
+bool pool_advise(const pool *p, isd_as origin, uint64_t key, struct advice *advice)
+{
+	if (!is_diverse(p) || !p->options.policy->diversity.advice)
+		return false;
+
+	const struct shelf *shelf = pool_shelf(p, origin);
+
+	*advice = (struct advice){shelf && key ? verdict(shelf, key) : 0, p->epoch};
+	if (!shelf)
+		return true;
+	if (shelf->usable >= p->options.policy->candidate_set_size)
+		advice->flags |= ADVICE_FULL | (shelf->exits_repeat ? 0 : ADVICE_SATED);
+	if (!(advice->flags & ADVICE_SATED))
+		advice->exits = shelf->exits;
+	return true;
 }
 
 static size_t total_with_share(const pool *p, size_t share)
@@ -190,11 +355,23 @@ pool *pool_new(const struct pool_options *options)
 	return p;
 }
 
+void pool_clear(pool *p)
+{
+	GHashTableIter iter;
+	struct shelf *shelf;
+
+	for (g_hash_table_iter_init(&iter, p->shelves);
+	     g_hash_table_iter_next(&iter, NULL, (void **)&shelf); g_hash_table_iter_remove(&iter))
+		FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
+			release(p, *c);
+	p->recent = NULL;
+}
+
 void pool_free(pool *p)
 {
 	if (!p)
 		return;
-	pool_expire(p, INT64_MAX);
+	pool_clear(p);
 	g_hash_table_unref(p->shelves);
 	g_free(p);
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "beacon/advice.h"
 #include "beacon/policy.h"
 
 struct pool_options {
@@ -15,16 +16,34 @@ struct pool_options {
 
 struct shelf {
 	isd_as origin;
-	GPtrArray *candidates; /* shortest first, and never empty */
+	GPtrArray *candidates;    /* shortest first, and never empty */
+	nanos reworded;           /* the latest timestamp of an edition that said something new */
+	nanos review_at;          /* when a candidate will next be overdue or expire */
+	size_t suspended, usable; /* usable ones are neither suspended nor overdue */
+	struct exits exits;       /* of the usable ones */
+	bool exits_repeat;
+	bool was_full; /* so neighbours may have been told to hold back */
 };
+
+static inline struct candidate **shelf_candidates(const struct shelf *shelf)
+{
+	return (struct candidate **)shelf->candidates->pdata;
+}
+
+/* Borrowed, or NULL. */
+struct candidate *shelf_find(const struct shelf *shelf, uint64_t key);
 
 /* For reading only. */
 typedef struct pool {
 	struct pool_options options;
-	GHashTable *shelves; /* by a pointer to the origin */
+	GHashTable *shelves;  /* by a pointer to the origin */
+	struct shelf *recent; /* spares most look-ups, since beacons come in batches */
+	uint64_t changes;     /* grows with each */
+	uint8_t epoch;        /* of its advice */
 } pool;
 
 pool *pool_new(const struct pool_options *options);
+void pool_clear(pool *p);
 void pool_free(pool *p);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(pool, pool_free)
 
@@ -47,6 +66,12 @@ void pool_suspend(pool *p, uint16_t ingress, bool suspended);
 const struct shelf *pool_shelf(const pool *p, isd_as origin);
 /* How many each origin may have for best_set_size to hold over all of them; at least one. */
 size_t pool_fair_share(const pool *p);
+
+/*
+ * What to tell a neighbour of the shelf; false if the policy gives no advice. `key` names a beacon
+ * to answer, after pool_add() has had it; or it is 0.
+ */
+bool pool_advise(const pool *p, isd_as origin, uint64_t key, struct advice *advice);
 
 /* For hash tables keyed by a pointer to an isd_as. */
 unsigned origin_hash(const void *origin);

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "beacon/ledger.h"
 #include "beacon/pool.h"
 
 struct selection_query {
@@ -45,6 +46,15 @@ struct pick {
 void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
                 GArray *picks);
 void outlet_retract(outlet *out, struct receipt receipt);
+/* Advice from the far end: in answer to that beacon, or, with a key of 0, with one of its own. */
+void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advice, nanos now);
+
+/*
+ * As select_due(), for a caller that keeps the origin's ledgers itself. Another call will pick
+ * nothing before the time returned, unless the shelf or a ledger changes.
+ */
+nanos select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
+                         size_t ledger_count, GArray *picks);
 
 static inline struct receipt receipt_for(const struct candidate *c)
 {

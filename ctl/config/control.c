@@ -4,6 +4,7 @@
 #include "scion/path.h"
 
 #define POLICY(member) FIELD(struct policy_config, member)
+#define DIVERSITY(member) FIELD(struct diversity_config, member)
 #define BEACONING(member) FIELD(struct beaconing_config, member)
 
 #define MAX_SET_SIZE 10000
@@ -25,9 +26,21 @@ static const struct key transit_keys[] = {
 };
 static const struct section transit_section = {transit_keys};
 
+static const struct key diversity_keys[] = {
+	{"alpha", DIVERSITY(alpha), &type_real, "12", .max = 1000},
+	{"beta", DIVERSITY(beta), &type_real, "4", .max = 1000},
+	{"gamma", DIVERSITY(gamma), &type_real, "11", .max = 1000},
+	{"threshold", DIVERSITY(threshold), &type_real, "0.9", .max = 1},
+	{"max_jointness", DIVERSITY(max_jointness), &type_real, "2", .max = 1000},
+	{"advice", DIVERSITY(advice), &type_bool, "true"},
+	{0},
+};
+static const struct section diversity_section = {diversity_keys};
+
 static const char *const selections[] = {"shortest", "diversity", NULL};
 static const struct key policy_keys[] = {
 	{"selection", POLICY(selection), &type_choice, "shortest", .choices = selections},
+	{"diversity", POLICY(diversity), .section = &diversity_section},
 	{"best_set_size", POLICY(best_set_size), &type_number, "20", .min = 1, .max = MAX_SET_SIZE},
 	{"candidate_set_size", POLICY(candidate_set_size), &type_number, "100", .min = 1,
          .max = MAX_SET_SIZE},
@@ -92,8 +105,19 @@ static const struct key renewal_keys[] = {
 };
 const struct section renewal_section = {renewal_keys, .shorthand = "enabled"};
 
+static void check_above(struct reader *reader, const double *value, double bound)
+{
+	if (*value <= bound && is_given(reader, *value))
+		blame(reader, *value, "must be more than %g", bound);
+}
+
 static void check_policy(struct reader *reader, struct policy_config *policy)
 {
+	check_above(reader, &policy->diversity.alpha, 0);
+	check_above(reader, &policy->diversity.beta, 0);
+	check_above(reader, &policy->diversity.gamma, 0);
+	check_above(reader, &policy->diversity.threshold, 0);
+	check_above(reader, &policy->diversity.max_jointness, 1);
 	if (policy->candidate_set_size < policy->best_set_size &&
 	    is_given(reader, policy->candidate_set_size))
 		blame(reader, policy->candidate_set_size, "less than best_set_size, which is %u",
@@ -102,6 +126,20 @@ static void check_policy(struct reader *reader, struct policy_config *policy)
 	FOR_EACH(excluded, policy->excluded, policy->excluded_count)
 		if (*excluded == 0)
 			blame(reader, *excluded, "0-0 would exclude every AS");
+}
+
+bool policy_parse(const char *path, const char *text, struct policy_config *policy,
+                  GPtrArray *memory, GString *mistakes)
+{
+	struct reader *reader = reader_new(path, memory);
+	const node *root = reader_parse(reader, text);
+
+	*policy = (struct policy_config){0};
+	if (root) {
+		reader_fill(reader, root, &policy_section, policy);
+		check_policy(reader, policy);
+	}
+	return reader_finish(reader, mistakes);
 }
 
 void check_beaconing(struct reader *reader, struct beaconing_config *beaconing)

@@ -20,8 +20,15 @@ struct transit_rule {
 	bool allow;
 };
 
+/* The paper's constants: see docs/diversity.md. */
+struct diversity_config {
+	double alpha, beta, gamma, threshold, max_jointness;
+	bool advice;
+};
+
 struct policy_config {
 	enum selection selection;
+	struct diversity_config diversity;
 	uint32_t best_set_size, candidate_set_size;
 	uint32_t max_hops, max_peers; /* no limit on peers if 0 */
 	uint32_t min_disjoint_links;  /* that a beacon must not share with each one chosen before it
@@ -34,6 +41,13 @@ struct policy_config {
 	struct transit_rule *transit; /* the first match decides; without one, allowed */
 	size_t transit_count;
 };
+
+/*
+ * One policy from YAML text, as config_parse() reads a file. What it points at is added to
+ * `memory`, an array that frees with g_free().
+ */
+bool policy_parse(const char *path, const char *text, struct policy_config *policy,
+                  GPtrArray *memory, GString *mistakes);
 
 struct beaconing_config {
 	nanos origination_interval, propagation_interval, registration_interval;

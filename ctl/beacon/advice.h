@@ -1,0 +1,67 @@
+/*
+ * What a core AS tells a neighbour of its shelf for one origin, with each beacon that it sends and
+ * in each answer to one. The paper's sender must guess what is of use; one that has advice knows.
+ * It travels in a field that other implementations ignore, and does without it from them.
+ */
+#pragma once
+
+#include "beacon/candidate.h"
+
+/* A set of the interfaces by which beacons left their origin, modulo 256. */
+struct exits {
+	uint64_t words[4];
+};
+
+enum advice_flag {
+	ADVICE_FULL = 1,  /* the shelf has no room */
+	ADVICE_SATED = 2, /* and no two of its beacons have the same exit */
+	ADVICE_KEPT = 4,  /* in an answer: the beacon is on the shelf */
+	ADVICE_NOVEL = 8  /* and no other there has its exit */
+};
+
+struct advice {
+	uint8_t flags;
+	uint8_t epoch; /* when it changes, all earlier advice is void, for every origin */
+	struct exits exits;
+};
+
+/* The flags, the epoch, and the exits from bit 0 of the first byte on, without trailing zeros. */
+struct advice_wire {
+	uint8_t data[2 + sizeof(struct exits)];
+	size_t len;
+};
+
+size_t advice_size(const struct advice *advice);
+struct advice_wire advice_encode(const struct advice *advice);
+/* False if there is none, or it is malformed. */
+bool advice_decode(struct bytes wire, struct advice *advice);
+
+static inline uint8_t candidate_exit(const struct candidate *c)
+{
+	return (uint8_t)c->links[0].egress;
+}
+
+static inline bool exits_have(const struct exits *set, uint8_t exit)
+{
+	return set->words[exit / 64] >> exit % 64 & 1;
+}
+
+static inline void exits_add(struct exits *set, uint8_t exit)
+{
+	set->words[exit / 64] |= UINT64_C(1) << exit % 64;
+}
+
+static inline void exits_merge(struct exits *set, const struct exits *more)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(set->words); i++)
+		set->words[i] |= more->words[i];
+}
+
+static inline bool exits_cover(const struct exits *set, const struct exits *other)
+{
+	uint64_t missing = 0;
+
+	for (size_t i = 0; i < G_N_ELEMENTS(set->words); i++)
+		missing |= other->words[i] & ~set->words[i];
+	return !missing;
+}

@@ -1,0 +1,293 @@
+#include "beacon/diversity.h"
+
+#include <math.h>
+
+#define BEST_DIVERSITY 0.95 /* of a disjoint path; at 1, no exponent would have any effect */
+#define MIN_AGE (1.0 / 36)  /* of the lifetime: the paper's interval. At 0, all scores are 1 */
+#define MIN_RENEWAL 0.125   /* leaves time to renew a path before it is overdue */
+#define MAX_RENEWAL 0.75
+#define MAX_DELIVERIES 64 /* in one ledger */
+
+/* One origin, one neighbour, one moment. */
+struct round {
+	const struct selection_query *query;
+	const struct policy_config *policy;
+	struct ledger *const *ledgers;
+	size_t ledger_count;
+	GArray *picks;
+	size_t allowance;
+	bool advised;
+	struct advice advice;
+	nanos quiet_until;
+};
+
+struct offer {
+	const struct candidate *candidate;
+	size_t outlet;
+	bool wanted; /* the neighbour lacks its exit */
+	double diversity, penalty;
+	uint64_t lot;
+};
+
+/* What the deliveries on one link amount to. */
+struct load {
+	unsigned paths;
+	bool settled; /* one of them is novel, or may yet turn out to be */
+};
+
+static void look_again(struct round *r, nanos when)
+{
+	r->quiet_until = MIN(r->quiet_until, when);
+}
+
+/* Whether the neighbour holds it, and will for some time. Otherwise it needs a successor. */
+static bool counts(const struct round *r, const struct delivery *sent)
+{
+	if (sent->standing == STANDING_DECLINED || edition_overdue(&sent->edition) <= r->query->now)
+		return false;
+	if (!r->query->shelf->suspended)
+		return true;
+
+	const struct candidate *c = shelf_find(r->query->shelf, sent->key);
+
+	return !c || !c->suspended;
+}
+
+static struct load load_of(const struct round *r, const struct ledger *ledger)
+{
+	struct load load = {0};
+
+	FOR_EACH(sent, ledger->deliveries, ledger->count) {
+		if (!counts(r, sent))
+			continue;
+		load.paths++;
+		load.settled |= sent->standing != STANDING_SPARE;
+	}
+	return load;
+}
+
+/* The paper's Link History Table is not kept, but read from the ledgers, so it is never stale. */
+static double product_of_counters(const struct round *r, const struct candidate *c)
+{
+	double product = 1;
+
+	FOR_EACH(link, c->links, c->link_count) {
+		uint16_t mark = link_mark(link);
+		unsigned counter = 0;
+
+		FOR_EACH(ledger, r->ledgers, r->ledger_count)
+			FOR_EACH(sent, (*ledger)->deliveries, (*ledger)->count)
+				FOR_EACH(other, sent->marks, MIN(sent->link_count, MAX_MARKS))
+					counter += *other == mark && counts(r, sent);
+		product *= counter + 1;
+	}
+	return product;
+}
+
+static double diversity_of(const struct round *r, double product, size_t link_count)
+{
+	double limit = r->policy->diversity.max_jointness;
+	double jointness = pow(product, 1.0 / (double)link_count);
+
+	return BEST_DIVERSITY * MAX(0, (limit - jointness) / (limit - 1));
+}
+
+/* Equations 1 and 2, for a path that was not sent before. */
+static bool scores_enough(const struct round *r, const struct candidate *c, double diversity)
+{
+	const struct diversity_config *with = &r->policy->diversity;
+	struct edition edition = policy_edition(r->policy, c);
+	double age = (double)(r->query->now - edition.timestamp) /
+	             (double)(edition.expiry - edition.timestamp);
+
+	return diversity > 0 && pow(diversity, with->alpha * MAX(age, MIN_AGE)) > with->threshold;
+}
+
+/* Equations 1 and 3, solved for the ratio of lifetimes at which the score passes the threshold. */
+static float renewal_of(const struct round *r, double diversity)
+{
+	const struct diversity_config *with = &r->policy->diversity;
+	double ratio = pow(log(with->threshold) / log(diversity), 1 / with->gamma) / with->beta;
+
+	return (float)CLAMP(ratio, MIN_RENEWAL, MAX_RENEWAL);
+}
+
+static bool may_send(const struct round *r, const struct candidate *c)
+{
+	const struct selection_query *query = r->query;
+	struct edition edition = policy_edition(r->policy, c);
+
+	return edition_overdue(&edition) > query->now &&
+	       policy_permits(r->policy, c, query->pool->options.local, query->neighbour,
+	                      query->now);
+}
+
+static void pick(struct round *r, const struct candidate *c, size_t outlet)
+{
+	g_array_append_vals(r->picks, &(struct pick){c, outlet}, 1);
+	r->allowance--;
+	look_again(r, r->query->now);
+}
+
+/* Before this, not even a brand-new edition would be worth sending. */
+static nanos earliest_renewal(const struct round *r, const struct delivery *sent)
+{
+	return sent->edition.expiry - (nanos)(sent->renewal * (double)r->policy->hop_lifetime);
+}
+
+static bool is_due(const struct round *r, const struct delivery *sent, const struct edition *next)
+{
+	nanos now = r->query->now;
+
+	if (next->content != sent->edition.content)
+		return next->timestamp >= sent->edition.timestamp;
+	return (double)(sent->edition.expiry - now) < sent->renewal * (double)(next->expiry - now);
+}
+
+static void renew(struct round *r, size_t outlet, struct delivery *sent)
+{
+	nanos earliest = earliest_renewal(r, sent);
+
+	look_again(r, earliest);
+	if (earliest > r->query->now && r->query->shelf->reworded < sent->edition.timestamp)
+		return;
+
+	const struct candidate *c = shelf_find(r->query->shelf, sent->key);
+
+	if (!c || !r->allowance || !may_send(r, c))
+		return;
+
+	struct edition next = policy_edition(r->policy, c);
+
+	if (is_due(r, sent, &next)) {
+		sent->edition = next;
+		pick(r, c, outlet);
+	}
+}
+
+static void renew_all(struct round *r, size_t outlet)
+{
+	struct ledger *ledger = r->ledgers[outlet];
+
+	FOR_EACH(sent, ledger->deliveries, ledger->count)
+		if (counts(r, sent))
+			renew(r, outlet, sent);
+		else
+			look_again(r, sent->edition.expiry);
+}
+
+/* The latest that came over any of the links. It holds for one lifetime. */
+static void gather_advice(struct round *r)
+{
+	nanos latest = 0;
+
+	FOR_EACH(ledger, r->ledgers, r->ledger_count)
+		latest = MAX(latest, (*ledger)->advised_at);
+	r->advised = r->policy->diversity.advice && latest &&
+	             latest + r->policy->hop_lifetime > r->query->now;
+	if (!r->advised)
+		return;
+	look_again(r, latest + r->policy->hop_lifetime);
+	FOR_EACH(ledger, r->ledgers, r->ledger_count) {
+		if ((*ledger)->advised_at == latest) {
+			r->advice.flags |= (*ledger)->advice.flags;
+			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
+		}
+	}
+}
+
+/* The lot spreads equally good paths over the neighbours, who would else all get the same. */
+static bool beats(const struct offer *a, const struct offer *b)
+{
+	if (!b->candidate || a->wanted != b->wanted)
+		return !b->candidate || a->wanted;
+	if (a->penalty != b->penalty)
+		return a->penalty < b->penalty;
+	if (a->candidate->link_count != b->candidate->link_count)
+		return a->candidate->link_count < b->candidate->link_count;
+	return a->lot < b->lot;
+}
+
+static bool was_sent(const struct round *r, const struct ledger *ledger, const struct candidate *c)
+{
+	const struct delivery *sent = ledger_find(ledger, c->key);
+
+	return sent && (sent->standing == STANDING_DECLINED || counts(r, sent));
+}
+
+/* A disjoint path is sent whatever its age, or a neighbour that restarted would get nothing. */
+static void weigh(const struct round *r, struct offer offer, struct load load, struct offer *best)
+{
+	const struct candidate *c = offer.candidate;
+
+	if (!beats(&offer, best) || was_sent(r, r->ledgers[offer.outlet], c))
+		return;
+
+	double product = product_of_counters(r, c) * (offer.wanted ? 1 : load.paths + 1);
+
+	if (product > 1) {
+		offer.diversity = diversity_of(r, product, c->link_count + 1);
+		offer.penalty = BEST_DIVERSITY - offer.diversity;
+		if (!offer.wanted && !scores_enough(r, c, offer.diversity))
+			return;
+	}
+	if (beats(&offer, best) && may_send(r, c))
+		*best = offer;
+}
+
+static void search_outlet(const struct round *r, size_t outlet, struct offer *best)
+{
+	const struct shelf *shelf = r->query->shelf;
+	struct load load = load_of(r, r->ledgers[outlet]);
+	bool takes_any = !r->advised || (!load.paths && !(r->advice.flags & ADVICE_FULL));
+	bool takes_some =
+		r->advised && !load.settled && !exits_cover(&r->advice.exits, &shelf->exits);
+
+	if ((!takes_any && !takes_some) || r->ledgers[outlet]->count >= MAX_DELIVERIES)
+		return;
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
+		struct offer offer = {*c, outlet, .diversity = BEST_DIVERSITY};
+
+		if (best->candidate && best->penalty == 0 && best->wanted >= takes_some &&
+		    (*c)->link_count > best->candidate->link_count)
+			break;
+		offer.wanted = takes_some && !exits_have(&r->advice.exits, candidate_exit(*c));
+		offer.lot = key_mix((*c)->key, r->query->neighbour);
+		if (offer.wanted || takes_any)
+			weigh(r, offer, load, best);
+	}
+}
+
+static bool send_new_path(struct round *r)
+{
+	struct offer best = {0};
+
+	for (size_t outlet = 0; outlet < r->ledger_count; outlet++)
+		search_outlet(r, outlet, &best);
+	if (!best.candidate)
+		return false;
+
+	struct delivery *sent = ledger_record(r->ledgers[best.outlet], best.candidate);
+
+	sent->edition = policy_edition(r->policy, best.candidate);
+	sent->renewal = renewal_of(r, best.wanted ? BEST_DIVERSITY : best.diversity);
+	exits_add(&r->advice.exits, candidate_exit(best.candidate));
+	pick(r, best.candidate, best.outlet);
+	return true;
+}
+
+nanos diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
+                       size_t ledger_count, GArray *picks)
+{
+	struct round r = {query,        query->pool->options.policy, ledgers, ledger_count, picks,
+	                  query->limit, .quiet_until = INT64_MAX};
+
+	for (size_t outlet = 0; outlet < ledger_count; outlet++) {
+		ledger_expire(ledgers[outlet], query->now);
+		renew_all(&r, outlet);
+	}
+	gather_advice(&r);
+	while (r.allowance && !(r.advice.flags & ADVICE_SATED) && send_new_path(&r))
+		;
+	return r.quiet_until;
+}

@@ -1,0 +1,57 @@
+/* What one link has carried from one origin, and what the far end has said of it. */
+#pragma once
+
+#include "beacon/advice.h"
+
+#define MAX_MARKS 13
+
+enum standing {
+	STANDING_SENT, /* and nothing heard */
+	STANDING_NOVEL,
+	STANDING_SPARE,
+	STANDING_DECLINED
+};
+
+struct delivery {
+	uint64_t key;
+	struct edition edition;
+	/* Diversity sends it again when it has this share of the life that a newer edition has. */
+	float renewal;
+	uint8_t standing;
+	uint8_t link_count;
+	uint16_t marks[MAX_MARKS]; /* link_mark() of the first links: the candidate may go sooner */
+};
+
+/* Empty when zeroed. */
+struct ledger {
+	struct delivery *deliveries;
+	uint32_t count, room;
+	nanos advised_at; /* 0 if there is no advice */
+	struct advice advice;
+};
+
+static inline struct delivery *ledger_find(const struct ledger *ledger, uint64_t key)
+{
+	FOR_EACH(delivery, ledger->deliveries, ledger->count)
+		if (delivery->key == key)
+			return delivery;
+	return NULL;
+}
+
+/* Takes the place of an earlier delivery over the same links. */
+struct delivery *ledger_record(struct ledger *ledger, const struct candidate *c);
+/* The last delivery moves into its place. */
+void ledger_strike(struct ledger *ledger, struct delivery *delivery);
+void ledger_expire(struct ledger *ledger, nanos now);
+
+/* `key` names the beacon that the advice answers; it is 0 if the advice came with a beacon. */
+void ledger_hear(struct ledger *ledger, uint64_t key, const struct advice *advice, nanos now);
+/* The far end may now want what it declined. */
+void ledger_void_advice(struct ledger *ledger);
+
+/* Empties it, but keeps the memory, which is freed with g_free(ledger->deliveries). */
+static inline void ledger_reset(struct ledger *ledger)
+{
+	ledger->count = 0;
+	ledger->advised_at = 0;
+}
