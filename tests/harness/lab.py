@@ -10,7 +10,7 @@ from typing import Any, Callable, ClassVar, Optional, Union
 
 import yaml
 
-from harness.commands import GRAFT, ROOT, SANITIZER_REPORT, Result, graft, run, unique_name
+from harness.commands import GRAFT, ROOT, SANITIZER_REPORT, Result, graft, unique_name
 from harness.namespace import Namespace
 
 LABS = ROOT / "configs" / "labs"
