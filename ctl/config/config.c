@@ -39,6 +39,7 @@ static const struct key as_keys[] = {
 	{"bfd", AS(bfd), .section = &bfd_section},
 	{"routers", ENTRIES(routers, router_count, router_section)},
 	{"control", ENTRIES(controls, control_count, control_section)},
+	{"gateways", ENTRIES(gateways, gateway_count, gateway_section)},
 	{"hosts", ENTRIES(hosts, host_count, host_section)},
 	{"metrics", ENTRIES(exporters, exporter_count, exporter_section)},
 	{"beaconing", AS(beaconing), .section = &beaconing_section},
@@ -64,6 +65,7 @@ static void complete(struct reader *reader, as_config *as)
 	default_path(reader, &as->runtime_directory, "/run/graft", name.chars);
 	default_path(reader, &as->forwarding_key, as->directory, FORWARDING_KEY_FILE);
 	check_routers(reader, as);
+	check_gateways(reader, as);
 	check_entries(reader, as);
 	check_beaconing(reader, &as->beaconing);
 	if (as->ia && as->renewal.ca && ISD_OF(as->renewal.ca) != ISD_OF(as->ia))

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/control.h"
+#include "config/gateway.h"
 #include "config/router.h"
 #include "scion/mac.h"
 #include "util/log.h"
@@ -40,6 +41,8 @@ typedef struct as_config {
 	size_t router_count;
 	struct control_config *controls;
 	size_t control_count;
+	struct gateway_config *gateways;
+	size_t gateway_count;
 	struct host_config *hosts;
 	size_t host_count;
 	struct exporter_config *exporters;

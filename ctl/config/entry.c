@@ -88,6 +88,12 @@ static void take_census(struct census *census, as_config *as)
 		claim(census, &control->entry, "tcp", &control->entry.address);
 		claim(census, &control->entry, "tcp", &control->daemon);
 	}
+	FOR_EACH(gateway, as->gateways, as->gateway_count) {
+		enrol(census, &gateway->entry, ENTRY_GATEWAY);
+		join_underlay(census, &gateway->entry);
+		claim(census, &gateway->entry, "udp", &gateway->data);
+		claim(census, &gateway->entry, "udp", &gateway->probe);
+	}
 	FOR_EACH(router, as->routers, as->router_count)
 		claim_links(census, router);
 	FOR_EACH(host, as->hosts, as->host_count) {

@@ -60,7 +60,7 @@ static void import_policy(source *file, const char *name)
 }
 
 /* The directory may be a copy, or its paths may start where the programs were run. */
-static char *find_file(const char *directory, const char *named)
+char *import_find_file(const char *directory, const char *named)
 {
 	g_autofree char *base = g_path_get_basename(named);
 	g_autofree char *beside = g_build_filename(directory, base, NULL);
@@ -77,7 +77,8 @@ static void import_policies(source *file)
 	FOR_EACH(name, names, G_N_ELEMENTS(names)) {
 		const char *named =
 			source_text(file, source_find(file->root, "beaconing.policies"), *name);
-		g_autofree char *path = named ? find_file(file->import->directory, named) : NULL;
+		g_autofree char *path =
+			named ? import_find_file(file->import->directory, named) : NULL;
 		g_autoptr(source) policy = path ? source_open(file->import, path) : NULL;
 
 		if (policy)
@@ -192,6 +193,7 @@ static bool skip_file(source *file, const char *why)
 static bool import_program(source *file, const char *name)
 {
 	node *as = file->import->as, *router = node_get(node_get(as, "routers"), name);
+	node *gateway = import_gateway_of(file);
 
 	if (source_find(file->root, "dispatcher"))
 		return skip_file(
@@ -200,19 +202,21 @@ static bool import_program(source *file, const char *name)
 		return skip_file(file, "an earlier file has the same general.id");
 	if (router)
 		import_router(file, router);
+	else if (gateway)
+		import_gateway(file, gateway);
 	else if (node_get(node_get(as, "control"), name))
 		import_control(file);
 	else if (*name && (source_find(file->root, "sd") || g_str_has_prefix(name, "sd")))
 		import_daemon(file, name);
 	else
-		return skip_file(file,
-		                 "its general.id is no router or control service of topology.json");
+		return skip_file(
+			file, "its ID is no router, control service or gateway of topology.json");
 	return true;
 }
 
 void import_settings(source *file)
 {
-	g_autofree char *name = import_name(source_text(file, file->root, "general.id") ?: "");
+	g_autofree char *name = import_name(source_text(file, file->root, "general.id") ?: source_text(file, file->root, "gateway.id") ?: "");
 
 	if (!import_program(file, name))
 		return;

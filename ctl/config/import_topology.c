@@ -10,7 +10,7 @@ char *import_name(const char *id)
 }
 
 /* The reference looks up a host name at each start. An AS file has addresses only. */
-static void set_address(source *file, node *map, const char *key, const char *text)
+void import_address(source *file, node *map, const char *key, const char *text)
 {
 	const char *colon = text ? strrchr(text, ':') : NULL;
 	g_autofree char *host = colon ? g_strndup(text, colon - text) : NULL;
@@ -66,10 +66,10 @@ static void import_underlay(source *file, const node *underlay, node *to)
 
 	if (!local && public && bind && endpoint_parse(public, &bound, NULL) &&
 	    ip_parse(bind, &bound.ip, NULL))
-		set_address(file, to, "local", endpoint_str(&bound));
+		import_address(file, to, "local", endpoint_str(&bound));
 	else
-		set_address(file, to, "local", local ?: bind ?: public);
-	set_address(file, to, "remote", source_text(file, underlay, "remote"));
+		import_address(file, to, "local", local ?: bind ?: public);
+	import_address(file, to, "remote", source_text(file, underlay, "remote"));
 	if (provider && !g_str_equal(provider, "udpip"))
 		source_note(file, "underlay provider %s: Graft has UDP/IP only", provider);
 }
@@ -97,7 +97,7 @@ static node *import_interface(source *file, const char *id, const node *from)
 	return to;
 }
 
-static node *add_entry(source *file, const char *section, const char *id)
+node *import_entry(source *file, const char *section, const char *id)
 {
 	g_autofree char *name = import_name(id);
 	node *entry = node_new(NODE_MAP);
@@ -108,11 +108,11 @@ static node *add_entry(source *file, const char *section, const char *id)
 
 static void import_router(source *file, const char *id, const node *from)
 {
-	node *to = add_entry(file, "routers", id);
+	node *to = import_entry(file, "routers", id);
 	const node *interfaces = source_find(from, "interfaces");
 
 	source_take(file, from, "ctrl_addr"); /* unused since 2020 */
-	set_address(file, to, "address", source_text(file, from, "internal_addr"));
+	import_address(file, to, "address", source_text(file, from, "internal_addr"));
 	for (size_t i = 0; i < node_pair_count(interfaces); i++) {
 		const char *number = node_key(interfaces, i)->text;
 
@@ -123,8 +123,8 @@ static void import_router(source *file, const char *id, const node *from)
 
 static void import_control(source *file, const char *id, const node *from)
 {
-	set_address(file, add_entry(file, "control", id), "address",
-	            source_text(file, from, "addr"));
+	import_address(file, import_entry(file, "control", id), "address",
+	               source_text(file, from, "addr"));
 }
 
 static void import_discovery(source *file, const char *id, const node *from)
@@ -186,4 +186,5 @@ void import_topology(source *file)
 	import_each(file, "border_routers", import_router);
 	import_each(file, "control_service", import_control);
 	import_each(file, "discovery_service", import_discovery);
+	import_each(file, "sigs", import_sig);
 }

@@ -7,13 +7,14 @@
 #define MAX_ENTRIES 1024 /* of each kind */
 #define MIN_MTU 576
 
-extern const struct section bfd_section, router_section;
+extern const struct section bfd_section, router_section, gateway_section;
 extern const struct section control_section, beaconing_section, lookup_section, ca_section,
 	renewal_section;
 
 /* These run once the whole file is read. They fill in what follows from other keys. */
 void check_entries(struct reader *reader, as_config *as);
 void check_routers(struct reader *reader, as_config *as);
+void check_gateways(struct reader *reader, as_config *as);
 void check_beaconing(struct reader *reader, struct beaconing_config *beaconing);
 
 /* Blames an endpoint that others could not send to. */

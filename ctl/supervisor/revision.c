@@ -1,6 +1,7 @@
 #include "supervisor/revision.h"
 
 #include "control/control.h"
+#include "gateway/gateway.h"
 #include "host/host.h"
 #include "router/router.h"
 #include "supervisor/exporter.h"
@@ -13,6 +14,7 @@ static const struct {
 } roles[ENTRY_KINDS] = {
 	[ENTRY_ROUTER] = {"router", &router_role},
 	[ENTRY_CONTROL] = {"control", &control_role},
+	[ENTRY_GATEWAY] = {"gateway", &gateway_role},
 	[ENTRY_HOST] = {"host", &host_role},
 	[ENTRY_EXPORTER] = {"metrics", &exporter_role},
 };
