@@ -137,12 +137,14 @@ PARSER(parse_bandwidth)
 	double amount = g_ascii_strtod(text, &unit);
 
 	unit += *unit == ' ';
-	for (size_t i = 0; g_ascii_isdigit(*text) && bandwidth_prefixes[i]; i++, amount *= 1000)
+	for (size_t i = 0; g_ascii_isdigit(*text) && bandwidth_prefixes[i]; i++) {
 		if (g_ascii_tolower(*unit) == g_ascii_tolower(bandwidth_prefixes[i]) &&
 		    g_strv_contains(units, unit + 1) && amount < 0x1p63) {
 			*(uint64_t *)value = llround(amount);
 			return true;
 		}
+		amount *= 1000;
+	}
 	return fail(err, "\"%.60s\" is not a bandwidth such as 500Mbit/s or 10Gbit/s", text);
 }
 

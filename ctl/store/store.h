@@ -12,11 +12,11 @@
 #define STORE_FILE "segments.db"
 
 enum store_kind {
-	STORE_BEACON,
+	STORE_BEACON = 0,
 	STORE_UP = SEGMENT_UP,
 	STORE_DOWN = SEGMENT_DOWN,
 	STORE_CORE = SEGMENT_CORE,
-	STORE_KINDS
+	STORE_KINDS = SEGMENT_CORE + 1
 };
 
 struct store;

@@ -73,7 +73,7 @@ def measure(rounds: int = 3, seconds: int = 2) -> dict[str, list[float]]:
         for _ in range(rounds):
             for name, contender in contenders.items():
                 rates[name].append(contender.rate(seconds))
-        return rates
+    return rates
 
 
 if __name__ == "__main__":
