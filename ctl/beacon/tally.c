@@ -16,8 +16,8 @@ struct refusal {
 
 struct link_tally {
 	uint64_t counts[FATE_COUNT];
-	struct refusal refusal; /* the last */
-	nanos welcomed_at;      /* when one was last not refused */
+	struct refusal *last[FATE_COUNT];
+	nanos welcomed_at; /* when one was last not refused */
 	nanos clock_offset;
 };
 
@@ -35,6 +35,11 @@ static struct link_tally *tally_of(struct tally *self, uint16_t interface)
 	return g_hash_table_lookup(self->links, key);
 }
 
+static bool is_recent(const struct refusal *refusal)
+{
+	return refusal && wall_time() - refusal->time < PROBLEM_LIFETIME;
+}
+
 void tally_count(struct tally *self, uint16_t interface, enum fate fate, const char *why)
 {
 	struct link_tally *link = tally_of(self, interface);
@@ -44,12 +49,16 @@ void tally_count(struct tally *self, uint16_t interface, enum fate fate, const c
 		link->welcomed_at = wall_time();
 		return;
 	}
-	/* A cause that persists is logged once, and again when it has changed. */
-	if (fate != link->refusal.fate)
+
+	struct refusal refusal = {wall_time(), interface, fate};
+
+	error_set(&refusal.why, "%s", why);
+	/* A cause that persists is logged once. */
+	if (!is_recent(link->last[fate]))
 		log_warning("refused a beacon on interface %u: %s", interface, why);
-	link->refusal = (struct refusal){wall_time(), interface, fate};
-	error_set(&link->refusal.why, "%s", why);
-	g_queue_push_head(&self->refusals, g_memdup2(&link->refusal, sizeof(link->refusal)));
+	g_free(link->last[fate]);
+	link->last[fate] = g_memdup2(&refusal, sizeof(refusal));
+	g_queue_push_head(&self->refusals, g_memdup2(&refusal, sizeof(refusal)));
 	if (self->refusals.length > REFUSALS_KEPT)
 		g_free(g_queue_pop_tail(&self->refusals));
 }
@@ -132,14 +141,16 @@ static const struct diagnosis {
 static void report_problems(const struct link_tally *tally, const struct interface_config *link,
                             struct report *report)
 {
-	const struct refusal *last = &tally->refusal;
-	const struct diagnosis *diagnosis = &diagnoses[last->fate];
-	bool current = wall_time() - last->time < PROBLEM_LIFETIME &&
-	               (diagnosis->even_among_good || last->time > tally->welcomed_at);
+	for (enum fate fate = 0; fate < FATE_COUNT; fate++) {
+		const struct refusal *last = tally->last[fate];
+		const struct diagnosis *diagnosis = &diagnoses[fate];
 
-	if (diagnosis->cause && current)
-		report_problem(report, diagnosis->cause, diagnosis->remedy,
-		               "refused a beacon on interface %u: %s", link->id, last->why.text);
+		if (diagnosis->cause && is_recent(last) &&
+		    (diagnosis->even_among_good || last->time > tally->welcomed_at))
+			report_problem(report, diagnosis->cause, diagnosis->remedy,
+			               "refused a beacon on interface %u: %s", link->id,
+			               last->why.text);
+	}
 	if (ABS(tally->clock_offset) > MAX_QUIET_SKEW)
 		report_problem(report, "clock_skew", CLOCK_REMEDY,
 		               "the clock of %s, on interface %u, is %s %s ours",
@@ -181,11 +192,20 @@ void tally_report(const struct tally *self, const as_config *as, struct report *
 	}
 }
 
+static void link_tally_free(void *arg)
+{
+	struct link_tally *tally = arg;
+
+	FOR_EACH(refusal, tally->last, FATE_COUNT)
+		g_free(*refusal);
+	g_free(tally);
+}
+
 struct tally *tally_new(void)
 {
 	struct tally *self = g_new0(struct tally, 1);
 
-	self->links = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+	self->links = g_hash_table_new_full(NULL, NULL, NULL, link_tally_free);
 	return self;
 }
 

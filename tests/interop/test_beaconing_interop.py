@@ -72,7 +72,8 @@ def test_graft_and_the_reference_share_an_as_and_either_suffices(make_mixed_lab,
     lab = make_mixed_lab(parallel(core=2, leaf=2), reference=[f"{CORE}/c2", f"{LEAF}/c2"])
     for ia, count in ((LEAF, 4), (CORE, 6)):
         wait_until(lambda: stored(lab, f"{ia}/c2", "path", "Segments") == count, timeout=60)
-        wait_until(lambda: len(lab.json(ia, "show", "segments")["segments"]) == count, timeout=60)
+        wait_until(lambda: len(lab.json(ia, "show", "segments").get("segments", [])) == count,
+                   timeout=60)
     lost = "c2" if survivor == "c1" else "c1"
     lab.stop(f"{CORE}/{lost}", f"{LEAF}/{lost}")
     for ends in ((LEAF, CORE), (CORE, LEAF)):
