@@ -11,14 +11,6 @@
 #define SLOW_TRANSMIT SECOND
 #define NEVER INT64_MAX
 
-enum {
-	FLAG_MULTIPOINT = 0x01,
-	FLAG_DEMAND = 0x02,
-	FLAG_AUTHENTICATED = 0x04,
-	FLAG_FINAL = 0x10,
-	FLAG_POLL = 0x20,
-};
-
 const char *bfd_state_name(enum bfd_state state)
 {
 	return state == BFD_UP ? "up" : state == BFD_INIT ? "init" : "down";
@@ -65,7 +57,7 @@ void bfd_configure(struct bfd_session *session, const struct bfd_config *config,
 
 static enum bfd_state state_of(const struct bfd_packet *packet)
 {
-	return packet->state_flags >> 6;
+	return packet->state_flags >> BFD_STATE_SHIFT;
 }
 
 static bool is_acceptable(const struct bfd_packet *packet, size_t len)
@@ -73,7 +65,7 @@ static bool is_acceptable(const struct bfd_packet *packet, size_t len)
 	if (len < sizeof(*packet) || packet->len < sizeof(*packet) || packet->len > len)
 		return false;
 	return packet->version_diagnostic >> 5 == VERSION && packet->multiplier != 0 &&
-	       !(packet->state_flags & (FLAG_MULTIPOINT | FLAG_DEMAND | FLAG_AUTHENTICATED)) &&
+	       !(packet->state_flags & (BFD_MULTIPOINT | BFD_DEMAND | BFD_AUTHENTICATED)) &&
 	       packet->my_discriminator != 0 &&
 	       (packet->your_discriminator != 0 || state_of(packet) <= BFD_DOWN);
 }
@@ -103,7 +95,7 @@ bool bfd_receive(struct bfd_session *session, struct bytes wire, nanos now)
 	nanos interval = MAX(session->config.receive, ntohl(packet->transmit) * MICROSECOND);
 	bool misled = session->state == BFD_DOWN && state_of(packet) == BFD_UP;
 
-	session->owes_final |= packet->state_flags & FLAG_POLL;
+	session->owes_final |= packet->state_flags & BFD_POLL;
 	if (misled || session->owes_final || remote_receive != session->remote_receive)
 		send_now(session, now);
 	session->remote_receive = remote_receive;
@@ -154,7 +146,8 @@ bool bfd_transmit(struct bfd_session *session, struct bfd_packet *packet, double
 		return false;
 	*packet = (struct bfd_packet){
 		.version_diagnostic = VERSION << 5,
-		.state_flags = session->state << 6 | (session->owes_final ? FLAG_FINAL : 0),
+		.state_flags =
+			session->state << BFD_STATE_SHIFT | (session->owes_final ? BFD_FINAL : 0),
 		.multiplier = session->config.multiplier,
 		.len = sizeof(*packet),
 		.my_discriminator = htonl(session->discriminator),

@@ -4,23 +4,8 @@
  */
 #pragma once
 
+#include "bfd_packet.h"
 #include "config/router.h"
-
-enum bfd_state {
-	BFD_ADMIN_DOWN,
-	BFD_DOWN,
-	BFD_INIT,
-	BFD_UP
-};
-
-struct bfd_packet {
-	uint8_t version_diagnostic;
-	uint8_t state_flags;
-	uint8_t multiplier;
-	uint8_t len;
-	__be32 my_discriminator, your_discriminator;
-	__be32 transmit, receive, echo; /* microseconds */
-} WIRE;
 
 struct bfd_session {
 	struct bfd_config config;

@@ -36,7 +36,7 @@ def host_of(lab: Lab, ia: str, port: int = HOST_PORT) -> Iterator[Peer]:
 
 
 def transit_links(lab: Lab) -> dict[str, Json]:
-    return {row["interface"]: row for row in lab.json(ROUTER, "show", "links")["links"]}
+    return {row["interface"]: row for row in lab.json(ROUTER, "show", "links").get("links", [])}
 
 
 def bfd_changes(lab: Lab) -> dict[str, int]:

@@ -79,7 +79,7 @@ def upgrade_to_another_build(lab: Lab) -> None:
         stream.flow(OUTLASTS_BFD)
         other = lab.spawn(ROUTER, ROOT / "build" / "graft", "run", lab.config(TRANSIT),
                           "--only", "r1")
-        wait_until(lambda: transit_links(lab)["41"]["mode"] == "native", "the other build")
+        wait_until(lambda: transit_links(lab).get("41", {}).get("mode") == "native", "the other build")
         stream.flow()
         other.terminate()
         assert other.wait(30) == 0
@@ -109,7 +109,8 @@ def roll_the_key_over(lab: Lab) -> None:
     with Stream(lab, "new.key") as stream:
         use("new.key")
         stream.check()
-    lab.await_ping(LEAF, CORE, timeout=60)
+    wait_until(lambda: lab.graft(LEAF, "ping", "-c", 1, "-w", 1, lab.host(CORE)),
+               "paths with the new key")
 
 
 UPHEAVALS = [reload_with_another_link, kill_each_child, kill_everything, upgrade_to_another_build,

@@ -1,6 +1,7 @@
 """The network changes under a running router, and the doctor names what is wrong meanwhile."""
 
 import signal
+from contextlib import suppress
 
 import pytest
 
@@ -245,3 +246,23 @@ def test_a_port_that_is_taken_is_named_and_a_reload_with_it_changes_nothing(rig)
     rig.reload()
     assert refused.returncode and "cannot listen on 192.0.2.1:50007" in refused.stderr
     assert set(rig.links()) == {"internal", "1", "2"}
+
+
+def test_xdp_answers_bfd_while_the_router_is_stopped_but_never_another_stand_in(rig):
+    rig.stop()
+    for link, neighbour in (("1", "1-ff00:0:110"), ("2", "1-ff00:0:112")):
+        peer = rig.peers[link]
+        ends = f"{neighbour},{peer.ip}", f"{rig.ia},{peer.router[0]}"
+        reply = bytearray(packets.bfd(*reversed(ends), packets.BFD_UP))
+        reply[-23] |= 0x08
+
+        def answered(packet):
+            peer.send(packet)
+            with suppress(TimeoutError):
+                while peer.receive(bfd=True, timeout=0.2) != reply:
+                    pass
+                return True
+
+        wait_until(lambda: answered(packets.bfd(*ends, packets.BFD_UP)), "XDP to stand in")
+        assert not answered(reply)
+    rig.start()

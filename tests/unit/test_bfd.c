@@ -4,8 +4,6 @@
 #include <arpa/inet.h>
 
 #define INTERVAL (200 * MILLISECOND)
-#define POLL 0x20
-#define FINAL 0x10
 
 static const struct bfd_config usual = {true, 3, INTERVAL, INTERVAL};
 
@@ -27,8 +25,8 @@ static bool step(struct bfd_session *from, struct bfd_session *to, nanos now)
 	bfd_expire(from, now);
 	if (!bfd_transmit(from, &packet, 1, now))
 		return false;
-	assert_int_not_equal(packet.state_flags >> 6, BFD_ADMIN_DOWN);
-	assert_int_equal(packet.state_flags & POLL, 0);
+	assert_int_not_equal(packet.state_flags >> BFD_STATE_SHIFT, BFD_ADMIN_DOWN);
+	assert_int_equal(packet.state_flags & BFD_POLL, 0);
 	assert_true(!to || deliver(to, packet, now));
 	return true;
 }
@@ -58,9 +56,14 @@ static struct pair started(void)
 
 static struct bfd_packet from_peer(enum bfd_state state)
 {
-	return (struct bfd_packet){
-		0x20,          state << 6,   3, sizeof(struct bfd_packet), htonl(2), htonl(1),
-		htonl(200000), htonl(200000)};
+	return (struct bfd_packet){0x20,
+	                           state << BFD_STATE_SHIFT,
+	                           3,
+	                           sizeof(struct bfd_packet),
+	                           htonl(2),
+	                           htonl(1),
+	                           htonl(200000),
+	                           htonl(200000)};
 }
 
 static void two_sessions_come_up_without_waiting_for_a_timer(void **state)
@@ -136,10 +139,10 @@ static void a_poll_is_answered_and_admin_down_is_not_for_ever(void **state)
 	struct pair pair = started();
 	struct bfd_packet packet = from_peer(BFD_ADMIN_DOWN);
 
-	packet.state_flags |= POLL;
+	packet.state_flags |= BFD_POLL;
 	assert_true(deliver(&pair.a, packet, pair.now));
 	assert_true(bfd_transmit(&pair.a, &packet, 0, pair.now));
-	assert_int_equal(packet.state_flags, BFD_DOWN << 6 | FINAL);
+	assert_int_equal(packet.state_flags, BFD_DOWN << BFD_STATE_SHIFT | BFD_FINAL);
 	assert_true(deliver(&pair.a, from_peer(BFD_INIT), pair.now));
 	assert_int_equal(pair.a.state, BFD_UP);
 }
@@ -157,7 +160,7 @@ static void malformed_packets_are_discarded(void **state)
 	bad[3].len = 25;
 	bad[4].my_discriminator = 0;
 	bad[5].your_discriminator = 0;
-	bad[6].state_flags |= 0x04;
+	bad[6].state_flags |= BFD_AUTHENTICATED;
 	bfd_start(&session, &usual, 1, HOUR);
 	FOR_EACH(packet, bad, G_N_ELEMENTS(bad))
 		assert_false(deliver(&session, *packet, HOUR));

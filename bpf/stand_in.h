@@ -1,0 +1,75 @@
+/*
+ * While the router process is away, XDP goes on forwarding, and so the link is still alive. To keep
+ * the far end from declaring it dead, each of its BFD packets is turned around as our own.
+ */
+#pragma once
+
+#include "bfd_packet.h"
+#include "egress.h"
+
+#define EXCHANGE(a, b)               \
+	do {                         \
+		typeof(a) first = a; \
+		a = b;               \
+		b = first;           \
+	} while (0)
+
+CORE bool is_unattended(const struct xdp_link *link)
+{
+	const struct link_board *board = element(&graft_board, 0);
+	__u64 until = board ? board->attended_until[link->core.slot % MAX_LINKS] : 0;
+
+	return until && bpf_ktime_get_coarse_ns() > until;
+}
+
+CORE void exchange_addresses(struct scion_header *header, bool ipv6)
+{
+	loose32 *hosts = (loose32 *)(header + 1);
+
+	EXCHANGE(header->dst_ia, header->src_ia);
+	if (!ipv6) {
+		EXCHANGE(hosts[0], hosts[1]);
+		return;
+	}
+#pragma unroll
+	for (int i = 0; i < 4; i++)
+		EXCHANGE(hosts[i], hosts[4 + i]);
+}
+
+/*
+ * For a packet that was judged to be BFD. True if the frame is now the reply, for XDP_TX. That has
+ * the peer's own intervals, and a flag by which a stand-in at the far end knows not to answer it.
+ */
+__noinline int stand_in(struct xdp_md *ctx, __u32 number)
+{
+	const struct xdp_link *link = element(&graft_links, number);
+	struct cpu_state *cpu = this_cpu();
+
+	if (!link || !cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(link))
+		return false;
+
+	struct departure d = {link, link, &cpu->transit, &link->hop};
+
+	if (sum_datagram(ctx, &d))
+		return false;
+
+	struct scion_header *header =
+		(void *)(frame_start(ctx) + (cpu->transit.scion_offset & UNDERLAY_LEN_MASK));
+
+	if ((const __u8 *)(header + 1) + 2 * HOST_LEN(HOST_IPV6) > frame_end(ctx))
+		return false;
+
+	struct bfd_packet *bfd = (void *)header + 4 * header->header_words;
+	bool ipv6 = header->host_types == (HOST_IPV6 << 4 | HOST_IPV6);
+
+	if ((const __u8 *)(bfd + 1) > frame_end(ctx) || header->next_header != PROTOCOL_BFD ||
+	    bfd->state_flags != BFD_UP << BFD_STATE_SHIFT || (header->host_types && !ipv6))
+		return false;
+	exchange_addresses(header, ipv6);
+	EXCHANGE(bfd->my_discriminator, bfd->your_discriminator);
+	bfd->state_flags |= BFD_INDEPENDENT;
+	/* What was merely exchanged sums to the same. */
+	if (d.sum)
+		d.sum += BE16(BFD_INDEPENDENT);
+	return write_underlay(ctx, &d);
+}
