@@ -58,7 +58,8 @@ CORE enum reason sum_datagram(struct xdp_md *ctx, struct departure *d)
 	}
 	if (!partial && !d->to->ipv6)
 		return REASON_NONE;
-	/* In generic mode the kernel would go on to finish the sum, or not, as the egress has it. */
+	/* In generic mode the kernel would go on to finish the sum, or not, as the egress has it.
+	 */
 	REQUIRE(!partial || !is_generic(ctx->ingress_ifindex), UNUSUAL_FRAME);
 	d->sum = pseudo_header + udp->len;
 
@@ -69,7 +70,8 @@ CORE enum reason sum_datagram(struct xdp_md *ctx, struct departure *d)
 	return REASON_NONE;
 }
 
-/* The far end of a link has its flow ready. A host's is the internal link's with the gaps filled. */
+/* The far end of a link has its flow ready. A host's is the internal link's with the gaps filled.
+ */
 CORE __u64 write_flow(loose32 *flow, const struct xdp_link *link, const struct destination *host,
                       bool ipv6)
 {
@@ -98,8 +100,10 @@ CORE void write_udp(struct udphdr *udp, __u32 len, __u64 address_sum, __u64 sum)
 
 CORE void write_ipv4(struct iphdr *ip, const struct departure *d)
 {
-	__u64 address_sum = write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, false);
-	__be32 first = BE32(IPV4_PLAIN << 24 | (d->transit->len + sizeof(*ip) + sizeof(struct udphdr)));
+	__u64 address_sum =
+		write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, false);
+	__be32 first =
+		BE32(IPV4_PLAIN << 24 | (d->transit->len + sizeof(*ip) + sizeof(struct udphdr)));
 	__be32 second = BE32(IPV4_DONT_FRAGMENT);
 	__be32 third = BE32(HOP_LIMIT << 24 | PROTOCOL_UDP << 16);
 	loose32 *words = (loose32 *)ip;
@@ -113,7 +117,8 @@ CORE void write_ipv4(struct iphdr *ip, const struct departure *d)
 
 CORE void write_ipv6(struct ipv6hdr *ip, const struct departure *d)
 {
-	__u64 address_sum = write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, true);
+	__u64 address_sum =
+		write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, true);
 
 	*(loose32 *)ip = BE32(6 << 28);
 	ip->payload_len = BE16(d->transit->len + sizeof(struct udphdr));
@@ -141,7 +146,8 @@ CORE bool write_underlay(struct xdp_md *ctx, const struct departure *d)
 {
 	__u32 len = ETH_HLEN + (d->hop->vlan ? VLAN_TAG_LEN : 0) + ip_and_udp_len(d->to);
 
-	if (RARELY(len != d->transit->scion_offset) && bpf_xdp_adjust_head(ctx, d->transit->scion_offset - len))
+	if (RARELY(len != d->transit->scion_offset) &&
+	    bpf_xdp_adjust_head(ctx, d->transit->scion_offset - len))
 		return false;
 
 	/* Any SCION packet is longer than what this check takes in after the shortest underlay. */

@@ -56,7 +56,8 @@ CORE bool within_budget(struct xdp_counters *counters, __u64 class)
 /* Whether the SCION packet at `offset` is on a one-hop path, or from or for a control service. */
 __noinline int is_control(struct xdp_md *ctx, __u32 offset)
 {
-	const struct scion_header *header = (void *)(frame_start(ctx) + (offset & UNDERLAY_LEN_MASK));
+	const struct scion_header *header =
+		(void *)(frame_start(ctx) + (offset & UNDERLAY_LEN_MASK));
 	const __u8 *end = frame_end(ctx), *host = (const __u8 *)(header + 1);
 
 	if (host > end)

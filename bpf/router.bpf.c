@@ -1,6 +1,7 @@
 /*
- * The XDP program: underlay in, forwarding core, underlay out. It serves all routers of an instance.
- * Nothing is written to a frame until it is certain to leave, since a punt passes it up as it came.
+ * The XDP program: underlay in, forwarding core, underlay out. It serves all routers of an
+ * instance. Nothing is written to a frame until it is certain to leave, since a punt passes it up
+ * as it came.
  */
 #include "egress.h"
 #include "environment.h"
@@ -36,7 +37,8 @@ CORE enum reason judge(struct xdp_md *ctx, struct cpu_state *cpu, struct departu
 {
 	struct packet p = {
 		.env = (struct environment *)cpu,
-		.header = (void *)(frame_start(ctx) + (cpu->transit.scion_offset & UNDERLAY_LEN_MASK)),
+		.header = (void *)(frame_start(ctx) +
+	                           (cpu->transit.scion_offset & UNDERLAY_LEN_MASK)),
 		.end = frame_end(ctx),
 		.len = cpu->transit.len,
 		.from = &d->from->core,
@@ -122,5 +124,6 @@ int graft_router(struct xdp_md *ctx)
 	struct departure d = {.from = f.link, .transit = &cpu->transit};
 	enum reason reason = route(&f, cpu, &d);
 
-	return RARELY(reason) ? punt_or_drop(ctx, f.link->core.number, reason) : depart(ctx, cpu, &d);
+	return RARELY(reason) ? punt_or_drop(ctx, f.link->core.number, reason)
+	                      : depart(ctx, cpu, &d);
 }

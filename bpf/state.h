@@ -11,12 +11,12 @@
 const volatile struct constants constants = {};
 
 /* Being mappable also aligns the values to cache lines. */
-#define ARRAY(name, value_type)                     \
-	struct {                                    \
-		__uint(type, BPF_MAP_TYPE_ARRAY);   \
-		__uint(map_flags, BPF_F_MMAPABLE);  \
-		__uint(max_entries, 1);             \
-		__uint(key_size, sizeof(__u32));    \
+#define ARRAY(name, value_type)                         \
+	struct {                                        \
+		__uint(type, BPF_MAP_TYPE_ARRAY);       \
+		__uint(map_flags, BPF_F_MMAPABLE);      \
+		__uint(max_entries, 1);                 \
+		__uint(key_size, sizeof(__u32));        \
 		__uint(value_size, sizeof(value_type)); \
 	} name SEC(".maps")
 

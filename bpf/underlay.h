@@ -164,8 +164,9 @@ CORE bool parse_underlay(struct frame *f)
 	type = (const loose16 *)((const __u8 *)type + tag_len);
 	if ((const __u8 *)(type + 1) > frame_end(f->ctx))
 		return false;
-	if (*type == BE16(ETH_P_IP) ? !parse_ipv4(f, (const void *)(type + 1))
-	    : *type == BE16(ETH_P_IPV6) ? !parse_ipv6(f, (const void *)(type + 1)) : true)
+	if (*type == BE16(ETH_P_IP)     ? !parse_ipv4(f, (const void *)(type + 1))
+	    : *type == BE16(ETH_P_IPV6) ? !parse_ipv6(f, (const void *)(type + 1))
+	                                : true)
 		return false;
 	f->scion_offset = ETH_HLEN + tag_len + ip_and_udp_len(f->link);
 	return true;

@@ -114,7 +114,8 @@ static int leave_dispatcher(const struct resident *resident)
 
 bool resident_remove(const struct resident *resident, struct error *err)
 {
-	int status = resident->dispatcher ? leave_dispatcher(resident) : replace_alone(resident, -1);
+	int status =
+		resident->dispatcher ? leave_dispatcher(resident) : replace_alone(resident, -1);
 
 	return !status || fail(err, "cannot detach the XDP program: %s", g_strerror(-status));
 }
@@ -149,8 +150,10 @@ static bool explain(int ifindex, int code, enum xdp_choice mode, struct error *e
 	if (mode == XDP_CHOICE_NATIVE && code == EOPNOTSUPP)
 		return fail(err, "the driver has no native XDP");
 	if (mode == XDP_CHOICE_NATIVE && (code == EINVAL || code == ERANGE))
-		return fail(err, "the driver refuses native XDP, as many do for a large MTU or for LRO: %s",
-		            g_strerror(code));
+		return fail(
+			err,
+			"the driver refuses native XDP, as many do for a large MTU or for LRO: %s",
+			g_strerror(code));
 	return fail(err, "cannot attach the XDP program: %s", g_strerror(code));
 }
 
@@ -177,7 +180,8 @@ static bool take_over(program *code, const struct resident *old, struct error *e
 	return !status || explain(old->ifindex, -status, old->mode, err);
 }
 
-/* Leaves `code` on the device, in place of its predecessors, if one of them is in a mode that fits. */
+/* Leaves `code` on the device, in place of its predecessors, if one of them is in a mode that fits.
+ */
 static void succeed(program *code, int ifindex, enum xdp_choice choice, struct error *err)
 {
 	g_autoptr(GPtrArray) residents = residents_find(ifindex);

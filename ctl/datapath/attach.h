@@ -1,8 +1,8 @@
 /*
  * Putting the program on a device, and taking it off.
  *
- * Where the kernel and a mounted BPF file system allow it, that goes through libxdp's dispatcher, so
- * that others can share the device. Elsewhere the program is attached alone. Either way a new
+ * Where the kernel and a mounted BPF file system allow it, that goes through libxdp's dispatcher,
+ * so that others can share the device. Elsewhere the program is attached alone. Either way a new
  * version takes over from the old one without a gap, and no other program is ever removed.
  */
 #pragma once

@@ -135,7 +135,8 @@ static void make_sbox(uint8_t sbox[256])
 	sbox[0] = 0x63;
 	for (int i = 0; i < 255; i++) {
 		unsigned inverse = powers[(255 - i) % 255];
-		unsigned spread = inverse ^ inverse << 1 ^ inverse << 2 ^ inverse << 3 ^ inverse << 4;
+		unsigned spread =
+			inverse ^ inverse << 1 ^ inverse << 2 ^ inverse << 3 ^ inverse << 4;
 
 		sbox[powers[i]] = spread ^ spread >> 8 ^ 0x63;
 	}
@@ -187,14 +188,13 @@ void fill_constants(struct constants *constants, const as_config *config,
 {
 	uint8_t sbox[256];
 
-	*constants = (struct constants){
-		.ia = htobe64(config->ia),
-		.tai_offset_ms = tai_offset_ms(),
-		.bucket_shift = bucket_shift(table),
-		.services = services_of(config),
-		.key_count = keys->count,
+	*constants = (struct constants){.ia = htobe64(config->ia),
+	                                .tai_offset_ms = tai_offset_ms(),
+	                                .bucket_shift = bucket_shift(table),
+	                                .services = services_of(config),
+	                                .key_count = keys->count,
 #define X(name, rate) .punt_interval_ns[PUNT_##name] = SECOND / MAX(rate, 1),
-		PUNT_CLASSES(X)
+	                                PUNT_CLASSES(X)
 #undef X
 	};
 	memcpy(constants->seeds, table->seeds, sizeof(table->seeds));

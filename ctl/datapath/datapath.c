@@ -240,7 +240,8 @@ static void attach(datapath *dp, struct device *device)
 	struct attachment before = device->attachment;
 
 	if (dp->current.code && device->choice != XDP_CHOICE_OFF) {
-		device->attachment = program_attach(dp->current.code, device->ifindex, device->choice);
+		device->attachment =
+			program_attach(dp->current.code, device->ifindex, device->choice);
 	} else {
 		remove_from(device->ifindex, dp->current.manifest);
 		device->attachment = (struct attachment){XDP_CHOICE_OFF, .why = dp->current.why};

@@ -53,15 +53,17 @@ struct link_entry link_entry_of(const as_config *config, const struct link_list 
 
 size_t interface_entry_count(const as_config *config)
 {
-	return config->interface_count ? config->interfaces[config->interface_count - 1]->id + 1 : 1;
+	return config->interface_count ? config->interfaces[config->interface_count - 1]->id + 1
+	                               : 1;
 }
 
 void fill_interface_entries(struct interface_entry *entries, const as_config *config,
                             const struct link_list *links)
 {
 	FOR_EACH(interface, config->interfaces, config->interface_count)
-		entries[(*interface)->id] = (struct interface_entry){
-			.owner = (*interface)->router - config->routers, .type = (*interface)->link};
+		entries[(*interface)->id] =
+			(struct interface_entry){.owner = (*interface)->router - config->routers,
+		                                 .type = (*interface)->link};
 	for (size_t number = 0; number < links->count; number++)
 		if (links->links[number].interface)
 			entries[links->links[number].interface->id].link = number;

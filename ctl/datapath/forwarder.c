@@ -33,10 +33,9 @@ static const struct {
 	const char *name;
 	uint8_t scmp_type, scmp_code;
 	enum pointee pointee;
-} reasons[REASON_COUNT] = {
-	[REASON_NONE] = {"forwarded"},
+} reasons[REASON_COUNT] = {[REASON_NONE] = {"forwarded"},
 #define X(name, label, class, ...) [REASON_##name] = {label, __VA_ARGS__},
-	REASONS(X)
+                           REASONS(X)
 #undef X
 };
 
@@ -143,7 +142,8 @@ CORE enum reason check_hvf(const struct packet *p)
 
 	REQUIRE(sent <= p->env->now + EPIC_CLOCK_SKEW, EPIC_STALE);
 	REQUIRE(sent >= p->env->now - EPIC_LIFETIME - EPIC_CLOCK_SKEW, EPIC_STALE);
-	REQUIRE(hvf_matches(p, epic, first, arrived_on_last ? epic->last_hvf : epic->penultimate_hvf),
+	REQUIRE(hvf_matches(p, epic, first,
+	                    arrived_on_last ? epic->last_hvf : epic->penultimate_hvf),
 	        EPIC_BAD_HVF);
 	return REASON_NONE;
 }

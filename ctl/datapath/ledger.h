@@ -1,8 +1,8 @@
 /*
  * What can be learnt of a loaded program of ours, whichever build made it.
  *
- * Each program carries a manifest: JSON in a map, which names its AS, its routers, its links and the
- * columns of its counters. So nothing here depends on the layout of this build's structs.
+ * Each program carries a manifest: JSON in a map, which names its AS, its routers, its links and
+ * the columns of its counters. So nothing here depends on the layout of this build's structs.
  */
 #pragma once
 

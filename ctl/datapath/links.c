@@ -97,7 +97,8 @@ bool link_board_add(struct link_board *board, const struct link_list *links, str
 		int slot = slot_with(board, 0);
 
 		if (slot < 0)
-			return fail(err, "one instance serves at most %d links, old and new together",
+			return fail(err,
+			            "one instance serves at most %d links, old and new together",
 			            MAX_LINKS);
 		board->down[slot] = false;
 		board->attended_until[slot] = 0;

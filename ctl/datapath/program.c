@@ -17,12 +17,14 @@ PRINTF(1, 0) static int log_library(const char *format, va_list values)
 	return 0;
 }
 
-PRINTF(2, 0) static int log_libbpf(enum libbpf_print_level level, const char *format, va_list values)
+PRINTF(2, 0)
+static int log_libbpf(enum libbpf_print_level level, const char *format, va_list values)
 {
 	return level == LIBBPF_DEBUG ? 0 : log_library(format, values);
 }
 
-PRINTF(2, 0) static int log_libxdp(enum libxdp_print_level level, const char *format, va_list values)
+PRINTF(2, 0)
+static int log_libxdp(enum libxdp_print_level level, const char *format, va_list values)
 {
 	return level == LIBXDP_DEBUG ? 0 : log_library(format, values);
 }
@@ -162,9 +164,11 @@ static bool share_maps(struct router_bpf *copy, const struct router_bpf *origina
 
 	copy->rodata->constants = original->rodata->constants;
 	madvise(copy->rodata, sizeof(*copy->rodata), MADV_DONTFORK);
-	bpf_object__for_each_map(map, copy->obj) {
+	bpf_object__for_each_map(map, copy->obj)
+	{
 		if (!bpf_map__is_internal(map) &&
-		    bpf_map__reuse_fd(map, bpf_object__find_map_fd_by_name(original->obj, bpf_map__name(map))))
+		    bpf_map__reuse_fd(map, bpf_object__find_map_fd_by_name(original->obj,
+		                                                           bpf_map__name(map))))
 			return false;
 	}
 	return true;

@@ -127,9 +127,10 @@ CORE enum reason check_mac(const struct packet *p)
 }
 
 #define TURN(in, out) (1U << (5 * (in) + (out)))
-#define TURNS_WITHIN_SEGMENT                                                   \
-	(TURN(LINK_CORE, LINK_CORE) | TURN(LINK_CHILD, LINK_PARENT) |          \
-	 TURN(LINK_PARENT, LINK_CHILD) | TURN(LINK_CHILD, LINK_PEER) | TURN(LINK_PEER, LINK_CHILD))
+#define TURNS_WITHIN_SEGMENT                                           \
+	(TURN(LINK_CORE, LINK_CORE) | TURN(LINK_CHILD, LINK_PARENT) |  \
+	 TURN(LINK_PARENT, LINK_CHILD) | TURN(LINK_CHILD, LINK_PEER) | \
+	 TURN(LINK_PEER, LINK_CHILD))
 #define TURNS_BETWEEN_SEGMENTS \
 	(TURN(LINK_CORE, LINK_CHILD) | TURN(LINK_CHILD, LINK_CORE) | TURN(LINK_CHILD, LINK_CHILD))
 

@@ -104,7 +104,8 @@ CORE enum reason follow_path(struct packet *p)
 /* An EPIC path is a SCION path whose last two ASes also check a tag made for this very packet. */
 CORE bool needs_hvf(const struct packet *p)
 {
-	const loose32 *meta = packet_at(p, p->decision->patches[PATCH_META].offset & HEADER_OFFSET_MASK);
+	const loose32 *meta =
+		packet_at(p, p->decision->patches[PATCH_META].offset & HEADER_OFFSET_MASK);
 
 	return !holds(p, meta, META_LEN) || META_HOP(BE32(*meta)) + 2 >= p->hop_count;
 }

@@ -122,7 +122,8 @@ CORE enum reason check_segments(struct packet *p)
 		return REASON_NONE;
 	}
 	REQUIRE(second && !third, MALFORMED_PATH);
-	p->peering_hop = at_least(META_HOP(p->meta) + 1, first) & at_least(first, META_HOP(p->meta));
+	p->peering_hop =
+		at_least(META_HOP(p->meta) + 1, first) & at_least(first, META_HOP(p->meta));
 	return REASON_NONE;
 }
 

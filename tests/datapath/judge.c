@@ -5,14 +5,15 @@
  * made of them. It reads one JSON request a line and answers each with one. Frames arrive on
  * device 1, as BPF_PROG_TEST_RUN has it.
  */
-#include "datapath/datapath.h"
 #include "datapath/forwarder.h"
+#include "datapath/ledger.h"
 #include "util/json.h"
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #define MAX_FRAME_LEN 16384
 
@@ -29,7 +30,7 @@ static void die(const char *why)
 	exit(1);
 }
 
-static int number(const json_t *request, const char *key)
+static json_int_t number(const json_t *request, const char *key)
 {
 	return json_integer_value(json_object_get(request, key));
 }
@@ -74,7 +75,8 @@ static json_t *set_host(struct bench *bench, const json_t *request)
 	struct next_hop hop = next_hop_of(request);
 	struct ip ip;
 
-	if (!ip_parse(string(request, "host"), &ip, NULL) || !datapath_set_host(bench->dp, &ip, &hop))
+	if (!ip_parse(string(request, "host"), &ip, NULL) ||
+	    !datapath_set_host(bench->dp, &ip, &hop))
 		die("cannot set the host");
 	return json_object();
 }
@@ -82,7 +84,8 @@ static json_t *set_host(struct bench *bench, const json_t *request)
 static void add_change(json_t *changes, const char *what, const char *why, uint64_t change)
 {
 	if (change)
-		json_object_set_new(changes, text_of("%s %s", what, why).chars, json_integer(change));
+		json_object_set_new(changes, text_of("%s %s", what, why).chars,
+		                    json_integer(change));
 }
 
 /* The counters that changed, by names such as "r1/41 dropped bad_mac". */
@@ -98,7 +101,8 @@ static json_t *changes_since(const struct bench *bench, const struct link_counte
 
 		datapath_count(bench->dp, link - links->links, &now);
 		add_change(changes, name.chars, "forwarded", now.forwarded - old->forwarded);
-		add_change(changes, name.chars, "bytes in", now.received.bytes - old->received.bytes);
+		add_change(changes, name.chars, "bytes in",
+		           now.received.bytes - old->received.bytes);
 		add_change(changes, name.chars, "sent", now.sent.packets - old->sent.packets);
 		add_change(changes, name.chars, "bytes out", now.sent.bytes - old->sent.bytes);
 		for (enum reason why = 0; why < REASON_COUNT; why++) {
@@ -138,8 +142,8 @@ static json_t *run_core(struct bench *bench, const json_t *request)
 	g_autofree uint8_t *decoded = g_base64_decode(string(request, "packet"), &len);
 	/* Of the exact size, for the sanitizer to catch a read past the end. */
 	g_autofree uint8_t *packet = memcpy(g_malloc(len ?: 1), decoded, len);
-	struct verdict verdict =
-		forwarder_judge(bench->core, number(request, "from"), packet, len, wall_time());
+	struct verdict verdict = forwarder_judge(bench->core, number(request, "from"), packet, len,
+	                                         number(request, "now") * SECOND);
 
 	if (!verdict.reason && number(request, "too_big"))
 		forwarder_too_big(&verdict, packet);
@@ -147,6 +151,21 @@ static json_t *run_core(struct bench *bench, const json_t *request)
 	                 (int)verdict.link, "to", verdict.reason ? "" : endpoint_str(&verdict.to),
 	                 "scmp", verdict.scmp_type, verdict.scmp_code, verdict.pointer, "packet",
 	                 base64(packet, len));
+}
+
+static int count_cached_hops(const struct bench *bench)
+{
+	auto_fd int fd = program_map(bench->program, "graft_cpus");
+	size_t size;
+	struct cpu_state *cpus = map_array(fd, &size);
+	int count = 0;
+
+	FOR_EACH(cpu, cpus, size / sizeof(*cpus))
+		FOR_EACH(set, cpu->cache, G_N_ELEMENTS(cpu->cache))
+			FOR_EACH(way, set->ways, MAC_CACHE_WAYS)
+				count += way->input != 0;
+	munmap(cpus, size);
+	return count;
 }
 
 static json_t *describe(const struct bench *bench)
@@ -159,7 +178,8 @@ static json_t *describe(const struct bench *bench)
 		die(g_strerror(errno));
 	for (enum reason reason = 0; reason < REASON_COUNT; reason++)
 		json_array_append_new(reasons, json_string(reason_name(reason)));
-	return json_pack("{si so}", "verified_instructions", info.verified_insns, "reasons", reasons);
+	return json_pack("{si so si}", "verified_instructions", info.verified_insns, "reasons",
+	                 reasons, "cached_hops", count_cached_hops(bench));
 }
 
 static json_t *answer(struct bench *bench, const json_t *request)
@@ -176,7 +196,8 @@ static json_t *answer(struct bench *bench, const json_t *request)
 }
 
 /* This shows the verifier's log when it refuses the program. */
-PRINTF(2, 0) static int print_warning(enum libbpf_print_level level, const char *format, va_list values)
+PRINTF(2, 0)
+static int print_warning(enum libbpf_print_level level, const char *format, va_list values)
 {
 	return level == LIBBPF_WARN ? vfprintf(stderr, format, values) : 0;
 }
@@ -199,8 +220,8 @@ static void set_up(struct bench *bench, const char *path, const char *name)
 	bench->program = datapath_program(bench->dp, &err);
 	if (bench->program < 0)
 		die(err.text);
-	bench->core = forwarder_new(bench->config, datapath_links(bench->dp)->links[0].router, &keys,
-	                            datapath_board(bench->dp));
+	bench->core = forwarder_new(bench->config, datapath_links(bench->dp)->links[0].router,
+	                            &keys, datapath_board(bench->dp));
 }
 
 int main(int argc, char **argv)

@@ -1,0 +1,1 @@
+"""The benchmarks. Each module in groups/ has a measure() that yields figures."""
