@@ -51,10 +51,10 @@ class Loop:
         self.sender = stack.enter_context(far.socket(socket.AF_PACKET, socket.SOCK_RAW))
         stack.callback(setattr, self.control, "running", 0)
         for device in devices:
-            near.ip(f"link add {device} address {NEAR_MAC} type veth "
+            near.ip(f"link add name {device} address {NEAR_MAC} type veth "
                     f"peer name {device} address {FAR_MAC} netns {far.name}")
             for side in (near, far):
-                side.ip(f"link set {device} addrgenmode none", f"link set {device} up")
+                side.ip(f"link set dev {device} addrgenmode none", f"link set dev {device} up")
                 side.run("ethtool", "-K", device, "gro", "on")
             self.attach(far, device, "turn_round")
 
