@@ -8,10 +8,10 @@
 ases:
   1-ff00:0:110: {core: true}
   1-ff00:0:111:
-  1-ff00:0:112:
+  1-ff00:0:112: {gateways: 1} # and behind it a plain IP host, 10.128.3.100
   2-ff00:0:210: {core: true}
   2-ff00:0:211: {ip: 6}
-  2-ff00:0:212: {ip: 6}
+  2-ff00:0:212: {ip: 6, gateways: 1} # 10.128.6.100
 
 links:
   - from: 1-ff00:0:110#1

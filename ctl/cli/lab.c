@@ -154,6 +154,8 @@ static bool select_boxes(const plan *lab, const char *text, GPtrArray *boxes, st
 	const struct lab_node *member;
 	const struct lab_as *as = plan_find(lab, text, &member, err);
 
+	if (member && member == &as->plain)
+		return fail(err, "%s is a plain IP host, on which nothing runs", text);
 	if (member)
 		g_ptr_array_add(boxes, (void *)member->box);
 	else if (as)

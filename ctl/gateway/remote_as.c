@@ -67,13 +67,19 @@ static void forget_path(void *known)
 	full_path_unref(((struct known_path *)known)->path);
 }
 
+/* The AS may be starting too, and finding more paths by the moment. */
+static nanos lookup_interval(const struct remote_as *remote)
+{
+	return CLAMP((monotonic_time() - remote->created) / 2, SECOND / 2, PATH_REFRESH_INTERVAL);
+}
+
 /* Without new paths, the old ones stay until they expire. */
 static void on_paths(void *arg, GPtrArray *paths, const char *why_none)
 {
 	struct remote_as *remote = arg;
 
 	remote->search = NULL;
-	errand_end(&remote->lookup, why_none, PATH_REFRESH_INTERVAL);
+	errand_end(&remote->lookup, why_none, lookup_interval(remote));
 	if (paths) {
 		g_array_set_size(remote->paths, 0);
 		FOR_EACH(path, paths->pdata, MIN(paths->len, MAX_KNOWN_PATHS)) {
@@ -91,11 +97,11 @@ static void on_paths(void *arg, GPtrArray *paths, const char *why_none)
 static void look_up_paths(void *arg)
 {
 	struct remote_as *remote = arg;
+	bool eager = remote->lookup.failures > 0 || lookup_interval(remote) < PATH_REFRESH_INTERVAL;
 
-	remote->search = path_find(remote->gateway->finder,
-	                           (struct path_query){remote->ia, remote->policy,
-	                                               .refresh = remote->lookup.failures > 0},
-	                           on_paths, remote);
+	remote->search =
+		path_find(remote->gateway->finder,
+	                  (struct path_query){remote->ia, remote->policy, eager}, on_paths, remote);
 }
 
 /* Discovery */

@@ -194,3 +194,15 @@ bool device_add_address(const struct device *device, const struct ip *ip, unsign
 	mnl_attr_put(request, IFA_LOCAL, ip_len(ip), ip->bytes);
 	return submit(device, request, "add an address to", err) || lacks("CONFIG_IPV6", err);
 }
+
+bool device_add_default_route(const struct device *device, const struct ip *via, struct error *err)
+{
+	union message_buffer buffer = {0};
+	struct nlmsghdr *request = begin(&buffer, RTM_NEWROUTE, NLM_F_CREATE);
+	struct rtmsg *route = mnl_nlmsg_put_extra_header(request, sizeof(*route));
+
+	*route = (struct rtmsg){via->family, .rtm_protocol = RTPROT_BOOT, .rtm_type = RTN_UNICAST};
+	mnl_attr_put(request, RTA_GATEWAY, ip_len(via), via->bytes);
+	mnl_attr_put_u32(request, RTA_OIF, device->index);
+	return submit(device, request, "add a route by", err);
+}

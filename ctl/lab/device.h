@@ -20,6 +20,7 @@ bool device_add_pair(const struct device *one, const struct device *other, struc
 bool device_start(const struct device *device, struct error *err);
 bool device_add_address(const struct device *device, const struct ip *ip, unsigned prefix_len,
                         struct error *err);
+bool device_add_default_route(const struct device *device, const struct ip *via, struct error *err);
 
 bool device_set_up(const struct device *device, bool up, struct error *err);
 /* False also if it is gone. */

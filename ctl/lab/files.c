@@ -61,6 +61,29 @@ static void add_interface(node *file, const struct lab_link *link, int side)
 	overlay(keys, link->spec->config);
 }
 
+/* It advertises its own LAN, and accepts those of all other ASes that have gateways. */
+static void add_gateway(node *entry, const plan *lab, const struct lab_as *as)
+{
+	static const int families[] = {AF_INET, AF_INET6};
+
+	FOR_EACH(other, lab->ases, lab->as_count) {
+		if (!other->spec->gateways)
+			continue;
+		FOR_EACH(family, families, G_N_ELEMENTS(families)) {
+			struct prefix lan = lan_address(lab, other, *family, 0);
+
+			node_append(
+				node_child(entry, other == as ? "advertise" : "accept", NODE_LIST),
+				node_text(prefix_str(&lan)));
+		}
+		if (other != as)
+			node_child(node_child(entry, "remotes", NODE_MAP), ia_str(other->spec->ia),
+			           NODE_MAP);
+	}
+	overlay(entry, lab->topology->all.gateway);
+	overlay(entry, as->spec->gateway);
+}
+
 static void add_ca(node *file, const topology *network)
 {
 	node *ca = node_child(file, "ca", NODE_MAP);
@@ -80,8 +103,11 @@ static char *as_file(const plan *lab, const struct lab_as *as)
 	node_set_text(file, "mtu", "%u", spec->mtu);
 	node_set_text(file, "state_directory", "%s/state", as->directory);
 	node_set_text(file, "runtime_directory", "%s/run", as->directory);
-	FOR_EACH(member, as->nodes, as->node_count)
+	FOR_EACH(member, as->nodes, as->node_count) {
 		add_entry(file, member);
+		if (member->kind == ENTRY_GATEWAY)
+			add_gateway(entry_of(file, member), lab, as);
+	}
 	FOR_EACH(link, lab->links, lab->link_count)
 		for (int side = 0; side < 2; side++)
 			if (link->ends[side].spec->ia == spec->ia)

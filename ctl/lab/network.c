@@ -8,20 +8,20 @@
  */
 #define HEADROOM 560
 #define MIN_DEVICE_MTU 2032
+#define LAN_MTU 1500
 
 /* Clear of what the kernel puts into each new namespace. */
 #define FIRST_INDEX 100
 
-static const char *const box_settings[] = {
-	"ipv4/ip_forward=0",
-	"ipv4/conf/all/rp_filter=0",
-	"ipv4/conf/default/rp_filter=0",
-	"ipv6/conf/all/accept_dad=0",
-	"ipv6/conf/default/accept_dad=0",
-	"ipv6/conf/default/router_solicitations=0",
-	"ipv6/conf/default/keep_addr_on_down=1",
-	NULL,
-};
+#define COMMON_SETTINGS                                                         \
+	"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0",           \
+		"ipv6/conf/all/accept_dad=0", "ipv6/conf/default/accept_dad=0", \
+		"ipv6/conf/default/router_solicitations=0",                     \
+		"ipv6/conf/default/keep_addr_on_down=1"
+
+static const char *const box_settings[] = {"ipv4/ip_forward=0", COMMON_SETTINGS, NULL};
+static const char *const gateway_settings[] = {"ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1",
+                                               COMMON_SETTINGS, NULL};
 
 static const char *const switch_settings[] = {
 	"ipv6/conf/default/disable_ipv6=1",
@@ -79,19 +79,65 @@ static bool plug(struct builder *b, const struct device *device, const struct de
 	return join(device, &port, err);
 }
 
+static bool create_box(const struct box *box, struct error *err)
+{
+	bool forwards = false;
+
+	FOR_EACH(member, box->nodes, box->node_count)
+		forwards |= member->kind == ENTRY_GATEWAY;
+	return netns_create(box->namespace, forwards ? gateway_settings : box_settings, err) &&
+	       device_set_up(&(struct device){box->namespace, "lo"}, true, err);
+}
+
 static bool build_box(struct builder *b, const struct box *box, const struct device *bridge,
                       struct error *err)
 {
 	struct device device = new_device(b, box->namespace, AS_DEVICE);
 
-	if (!netns_create(box->namespace, box_settings, err) ||
-	    !device_set_up(&(struct device){box->namespace, "lo"}, true, err) ||
-	    !plug(b, &device, bridge, box - box->as->boxes + 1, err))
+	if (!create_box(box, err) || !plug(b, &device, bridge, box - box->as->boxes + 1, err))
 		return false;
 	FOR_EACH(member, box->nodes, box->node_count)
 		if (!device_add_address(&device, &member->address.ip, box->as->prefix_len, err))
 			return false;
 	return true;
+}
+
+/* The plain host sends everything to the first gateway. */
+static bool join_lan(struct builder *b, const struct box *box, const struct device *bridge,
+                     uint8_t host, struct error *err)
+{
+	static const int families[] = {AF_INET, AF_INET6};
+	struct device device = new_device(b, box->namespace, LAN_DEVICE);
+
+	device.mtu = LAN_MTU;
+	if (!plug(b, &device, bridge, host, err))
+		return false;
+	FOR_EACH(family, families, G_N_ELEMENTS(families)) {
+		struct prefix own = lan_address(b->lab, box->as, *family, host);
+		struct prefix first = lan_address(b->lab, box->as, *family, 1);
+
+		if (!device_add_address(&device, &own.ip, own.len, err) ||
+		    (host == PLAIN_HOST && !device_add_default_route(&device, &first.ip, err)))
+			return false;
+	}
+	return true;
+}
+
+static bool build_lan(struct builder *b, const struct lab_as *as, struct error *err)
+{
+	struct text name = text_of("lan%td", as - b->lab->ases + 1);
+	struct device bridge = new_device(b, b->lab->switch_namespace, name.chars);
+	uint8_t joined = 0;
+
+	if (!add_bridge(&bridge, err))
+		return false;
+	FOR_EACH(member, as->nodes, as->node_count) {
+		if (member->kind == ENTRY_GATEWAY &&
+		    !join_lan(b, member->box, &bridge, ++joined, err))
+			return false;
+	}
+	return create_box(&as->plain_box, err) &&
+	       join_lan(b, &as->plain_box, &bridge, PLAIN_HOST, err);
 }
 
 static bool build_as(struct builder *b, const struct lab_as *as, struct error *err)
@@ -104,7 +150,7 @@ static bool build_as(struct builder *b, const struct lab_as *as, struct error *e
 	FOR_EACH(box, as->boxes, as->box_count)
 		if (!build_box(b, box, &bridge, err))
 			return false;
-	return true;
+	return !as->plain.name || build_lan(b, as, err);
 }
 
 static bool join_by_bridge(struct builder *b, const struct device ends[2], const char *name,

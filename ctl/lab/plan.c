@@ -11,6 +11,7 @@ static const struct {
 	/* Among the dispatched ports, so that a reference router needs no dispatcher to reach it.
          */
 	[ENTRY_CONTROL] = {"control", "control", MAX_LAB_ROUTERS + 1, 31000},
+	[ENTRY_GATEWAY] = {"gateways", "gateway", 221, 31100},
 	[ENTRY_HOST] = {"hosts", "host", 250, END_HOST_PORT},
 };
 
@@ -58,12 +59,22 @@ static struct ip link_address(enum ip_version version, size_t n, uint8_t host)
 	return (struct ip){AF_INET6, {0xfd, 1, [6] = n >> 8, n, [15] = host}};
 }
 
-static void add_box(plan *lab, struct lab_as *as, const char *name)
+/* 10.128.N.0/24 or fd02:0:0:N::/64 in the Nth AS. */
+struct prefix lan_address(const plan *lab, const struct lab_as *as, int family, uint8_t host)
+{
+	size_t n = as - lab->ases + 1;
+
+	if (family == AF_INET)
+		return (struct prefix){{AF_INET, {10, 128 + (n >> 8), n, host}}, 24};
+	return (struct prefix){{AF_INET6, {0xfd, 2, [6] = n >> 8, n, [15] = host}}, 64};
+}
+
+static struct box new_box(plan *lab, const struct lab_as *as, const char *name)
 {
 	g_autofree char *prefix = plan_namespace_prefix(lab->name);
 	g_autofree char *folder = g_path_get_basename(as->directory);
 
-	as->boxes[as->box_count++] = (struct box){
+	return (struct box){
 		.as = as,
 		.namespace = keep_text(lab, "%s%s.%s", prefix, folder, name),
 		.log = keep_text(lab, "%s/logs/%s.log", as->directory, name),
@@ -79,7 +90,7 @@ static void add_node(plan *lab, struct lab_as *as, enum entry_kind kind, size_t 
 	bool shares = lab->topology->compact && kind != ENTRY_HOST;
 
 	if (!shares || as->box_count == 0)
-		add_box(lab, as, shares ? "as" : name);
+		as->boxes[as->box_count++] = new_box(lab, as, shares ? "as" : name);
 	struct box *box = &as->boxes[as->box_count - 1];
 
 	box->node_count++;
@@ -89,7 +100,7 @@ static void add_node(plan *lab, struct lab_as *as, enum entry_kind kind, size_t 
 static bool plan_as(plan *lab, struct lab_as *as, struct error *err)
 {
 	const struct topology_as *spec = as->spec = &lab->topology->ases[as - lab->ases];
-	size_t count = spec->routers->len + spec->controls + 1;
+	size_t count = spec->routers->len + spec->controls + spec->gateways + 1;
 
 	if (spec->routers->len > MAX_LAB_ROUTERS)
 		return fail(err, "%s has %u routers, and a lab holds %d in one AS",
@@ -104,7 +115,13 @@ static bool plan_as(plan *lab, struct lab_as *as, struct error *err)
 		add_node(lab, as, ENTRY_ROUTER, i, spec->routers->pdata[i]);
 	for (size_t i = 0; i < spec->controls; i++)
 		add_node(lab, as, ENTRY_CONTROL, i, keep_text(lab, "c%zu", i + 1));
+	for (size_t i = 0; i < spec->gateways; i++)
+		add_node(lab, as, ENTRY_GATEWAY, i, keep_text(lab, "g%zu", i + 1));
 	add_node(lab, as, ENTRY_HOST, 0, "h1");
+	if (spec->gateways) {
+		as->plain = (struct lab_node){.name = "ip", .box = &as->plain_box};
+		as->plain_box = new_box(lab, as, as->plain.name);
+	}
 	return true;
 }
 
@@ -189,6 +206,8 @@ const struct lab_as *plan_find(const plan *lab, const char *text, const struct l
 	FOR_EACH(member, as->nodes, as->node_count)
 		if (g_str_equal(member->name, slash + 1))
 			*found = member;
+	if (g_strcmp0(as->plain.name, slash + 1) == 0)
+		*found = &as->plain;
 	if (*found)
 		return as;
 	error_set(err, "%s has no node '%s'; `graft lab status` lists them", ia, slash + 1);

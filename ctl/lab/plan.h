@@ -2,10 +2,10 @@
  * Where everything in a lab goes: namespaces, devices, addresses and files. The plan follows from
  * the lab's name and topology alone, so every command works it out anew and none stores it.
  *
- * A node is a router, a control service or an end host. A box is a namespace with one `graft run`
- * in it, and holds one node, or in a compact lab all of an AS's but the host. Each AS's boxes hang
- * on a bridge, and the bridges share one namespace, the switch. A link is a veth pair between
- * boxes.
+ * A node is a router, a control service, a gateway or an end host. A box is a namespace with one
+ * `graft run` in it, and holds one node, or in a compact lab all of an AS's but the host. Each AS's
+ * boxes hang on a bridge, and the bridges share one namespace, the switch. A link is a veth pair
+ * between boxes. An AS with gateways has a second bridge, its LAN, for them and one plain IP host.
  */
 #pragma once
 
@@ -18,6 +18,8 @@
 #define MAX_LAB_ROUTERS 200 /* in one AS */
 
 #define AS_DEVICE "eth0"
+#define LAN_DEVICE "lan0"
+#define PLAIN_HOST 100 /* the last byte of its addresses; gateways count from 1 */
 #define DAEMON_PORT 30255
 
 struct lab_node {
@@ -42,6 +44,9 @@ struct lab_as {
 	size_t node_count;
 	struct box *boxes;
 	size_t box_count;
+	/* The plain IP host, if there are gateways. It runs nothing, so the lists above lack it. */
+	struct lab_node plain;
+	struct box plain_box;
 };
 
 struct lab_end {
@@ -85,6 +90,9 @@ static inline const struct lab_node *lab_host(const struct lab_as *as)
 {
 	return &as->nodes[as->node_count - 1];
 }
+
+/* An address on the AS's LAN with that network's length, or with a `host` of 0, the network. */
+struct prefix lan_address(const plan *lab, const struct lab_as *as, int family, uint8_t host);
 
 /* From "ISD-AS" or "ISD-AS/NODE". `*found` is NULL if the text names no node. */
 const struct lab_as *plan_find(const plan *lab, const char *text, const struct lab_node **found,

@@ -23,7 +23,18 @@ static json_t *node_json(const struct lab_node *member)
 	                 pid ? json_integer(pid) : NULL, "log", member->box->log);
 }
 
-static json_t *as_json(const struct lab_as *as)
+static json_t *plain_json(const plan *lab, const struct lab_as *as)
+{
+	struct prefix ipv4 = lan_address(lab, as, AF_INET, PLAIN_HOST);
+	struct prefix ipv6 = lan_address(lab, as, AF_INET6, PLAIN_HOST);
+
+	if (!as->plain.name)
+		return NULL;
+	return json_pack("{ss ss ss}", "namespace", as->plain_box.namespace, "ipv4",
+	                 ip_str(&ipv4.ip), "ipv6", ip_str(&ipv6.ip));
+}
+
+static json_t *as_json(const plan *lab, const struct lab_as *as)
 {
 	json_t *namespaces = json_array(), *nodes = json_array();
 
@@ -31,9 +42,10 @@ static json_t *as_json(const struct lab_as *as)
 		json_array_append_new(namespaces, json_string(box->namespace));
 	FOR_EACH(member, as->nodes, as->node_count)
 		json_array_append_new(nodes, node_json(member));
-	return json_pack("{ss sb ss ss ss so so}", "isd_as", ia_str(as->spec->ia), "core",
+	return json_pack("{ss sb ss ss ss so so so*}", "isd_as", ia_str(as->spec->ia), "core",
 	                 as->spec->core, "host", host_address(as).chars, "config", as->config_path,
-	                 "directory", as->directory, "namespaces", namespaces, "nodes", nodes);
+	                 "directory", as->directory, "namespaces", namespaces, "nodes", nodes,
+	                 "plain", plain_json(lab, as));
 }
 
 static json_t *end_json(const struct lab_end *end)
@@ -56,7 +68,7 @@ json_t *lab_status_json(const plan *lab)
 	json_t *ases = json_array(), *links = json_array();
 
 	FOR_EACH(as, lab->ases, lab->as_count)
-		json_array_append_new(ases, as_json(as));
+		json_array_append_new(ases, as_json(lab, as));
 	FOR_EACH(link, lab->links, lab->link_count)
 		json_array_append_new(links, link_json(lab, link));
 	return json_pack("{ss ss ss so so}", "name", lab->name, "directory", lab->directory,

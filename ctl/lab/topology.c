@@ -41,6 +41,9 @@ static void settle_as(const struct reading *r, struct topology_as *as)
 	settle_role(r, as, &as->issuing);
 	check_map(r->reader, &as->config);
 	check_map(r->reader, &as->router);
+	check_map(r->reader, &as->gateway);
+	if (as->gateways > 1 && r->network->compact)
+		blame(r->reader, as->gateways, "a compact lab has room for one in each AS");
 	if (as->authoritative && !as->core)
 		blame(r->reader, as->authoritative, "only a core AS can be authoritative");
 	if (as->ia && !g_hash_table_insert(r->ases, &as->ia, as))
@@ -166,6 +169,7 @@ static void settle(topology *network, struct reader *reader, bool topo)
 	network->all.controls = network->all.controls ?: 1;
 	check_map(reader, &network->all.config);
 	check_map(reader, &network->all.router);
+	check_map(reader, &network->all.gateway);
 	FOR_EACH(as, network->ases, network->as_count)
 		settle_as(&r, as);
 	FOR_EACH(as, network->ases, network->as_count)

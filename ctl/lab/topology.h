@@ -11,6 +11,7 @@
 #define MAX_TOPOLOGY_ASES 10000
 #define MAX_TOPOLOGY_LINKS 100000
 #define MAX_TOPOLOGY_CONTROLS 16
+#define MAX_TOPOLOGY_GATEWAYS 8
 
 enum ip_version {
 	IP_UNSET,
@@ -24,9 +25,10 @@ struct topology_as {
 	isd_as issuer; /* of its certificate */
 	uint16_t mtu;
 	enum ip_version ip;
-	uint8_t controls;
-	const node *config, *router; /* keys for its AS file and for each router there, or NULL */
-	GPtrArray *routers;          /* their names */
+	uint8_t controls, gateways;
+	/* Keys for its AS file, and for each router and each gateway there; or NULL. */
+	const node *config, *router, *gateway;
+	GPtrArray *routers; /* their names */
 };
 
 struct link_end {

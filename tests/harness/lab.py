@@ -116,7 +116,7 @@ class Lab:
                         "bpf", "da", "bytecode", program)
 
     def nodes(self, *kinds: str) -> list[str]:
-        """All nodes, or those of the kinds "router", "control" and "host"."""
+        """All nodes, or those of the kinds "router", "control", "gateway" and "host"."""
         return [f"{ia}/{node['name']}" for ia, entry in self.ases.items()
                 for node in entry["nodes"] if not kinds or node["kind"] in kinds]
 

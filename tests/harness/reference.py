@@ -52,12 +52,29 @@ def topology_json(config: Json) -> Json:
         "dispatched_ports": config["dispatched_ports"].replace("none", "-"),
         "control_service": services,
         "discovery_service": services,
+        "sigs": {name: {"ctrl_addr": keys["address"], "data_addr": keys["data"],
+                        "probe_addr": keys["probe"],
+                        "allow_interfaces": [int(each) for each in keys.get("interfaces", [])]}
+                 for name, keys in config.get("gateways", {}).items()},
         "border_routers": {
             name: {"internal_addr": keys["address"],
                    "interfaces": {number: _interface(interface)
                                   for number, interface in keys["interfaces"].items()}}
             for name, keys in config["routers"].items()},
     }
+
+
+def gateway_settings(folder: Path, name: str, keys: Json) -> Json:
+    """Writes the two policies of a gateway whose rules are plain lists of prefixes."""
+    traffic, routing = folder / f"{name}.traffic.json", folder / f"{name}.routing.policy"
+    traffic.write_text(json.dumps({"ConfigVersion": 1, "ASes": {
+        ia: {"Nets": remote.get("prefixes", []), "PathCount": int(remote["paths"]["count"])}
+        for ia, remote in keys["remotes"].items()}}))
+    routing.write_text("".join(f"{action} 0-0 0-0 {','.join(rule['prefixes'])}\n"
+                               for action in ("accept", "advertise") for rule in keys[action]))
+    return {"id": name, "ctrl_addr": keys["address"], "data_addr": keys["data"],
+            "probe_addr": keys["probe"], "traffic_policy_file": str(traffic),
+            "ip_routing_policy_file": str(routing)}
 
 
 def toml_text(*layers: Tables) -> str:
@@ -105,14 +122,19 @@ class MixedLab(Lab):
         ours, theirs = self._split(nodes)
         for ia in {node.partition("/")[0] for node in ours + theirs}:
             self.describe(ia)
+        gateways = [node for node in theirs if self.node(node)["kind"] == "gateway"]
+        self._start_theirs([node for node in theirs if node not in gateways])
+        if ours:
+            super().start(*ours)
+        self._start_theirs(gateways)  # last, for they need their host's daemon
         for node in theirs:
+            self._await_listening(node)
+
+    def _start_theirs(self, nodes: list[str]) -> None:
+        for node in nodes:
             if node not in self._running:
                 self._running[node] = [self.spawn_reference(node, name, tables)
                                        for name, tables in self._programs(node).items()]
-        if ours:
-            super().start(*ours)
-        for node in theirs:
-            self._await_listening(node)
 
     def stop(self, *nodes: str) -> None:
         """The reference is killed: it has nothing to check on its way out, which takes seconds."""
@@ -151,6 +173,9 @@ class MixedLab(Lab):
             mode = "in-process" if config["ca"]["enabled"] == "true" else "disabled"
             return {"control": {**general, **databases("trust", "beacon", "path"),
                                 "beaconing": intervals, "ca": {"mode": mode}}}
+        if details["kind"] == "gateway":
+            return {"gateway": {"gateway": gateway_settings(folder, name, config["gateways"][name]),
+                                "sciond_connection": {"address": self.daemon(ia)}}}
         host: dict[str, Tables] = {
             "dispatcher": {"dispatcher": {"id": name, "local_udp_forwarding": True}}}
         if self._daemons:
