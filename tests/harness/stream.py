@@ -101,7 +101,8 @@ class Stream(ExitStack):
         self._sending = False
 
         def complete() -> bool:
-            assert not self._missing, f"lost {sorted(self._missing.copy())}"
+            assert not self._missing, (f"lost {sorted(self._missing.copy())}\n"
+                                       + self._lab.graft(ROUTER, "show", "counters").stdout)
             return True
 
         wait_until(complete, "the last packets", timeout=10)

@@ -11,6 +11,9 @@ from harness.namespace import namespace, veth
 from harness.stream import CORE, LEAF, ROUTER, TRANSIT, Stream, transit_links
 
 OUTLASTS_BFD = 2000  # packets
+# For the lab, so that new hop fields spread in the time that a test can wait.
+BRISK = {"beaconing": {f"{task}_interval": "500ms"
+                       for task in ("origination", "propagation", "registration", "refresh")}}
 
 
 def _children(pid: int) -> list[int]:

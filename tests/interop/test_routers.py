@@ -5,7 +5,7 @@ import pytest
 from harness import wait_until
 from harness.reference import MixedLab
 from harness.stream import CORE, LEAF, TRANSIT
-from harness.upheavals import UPHEAVALS
+from harness.upheavals import BRISK, UPHEAVALS
 
 SPLIT_TRANSIT = {
     "ases": {CORE: {"core": True}, TRANSIT: {}, LEAF: {}},
@@ -16,7 +16,7 @@ SPLIT_TRANSIT = {
 
 @pytest.fixture(scope="module")
 def between_references():
-    with MixedLab("chain", reference=[f"{CORE}/r1", f"{LEAF}/r1"]) as lab:
+    with MixedLab("chain", reference=[f"{CORE}/r1", f"{LEAF}/r1"], config=BRISK) as lab:
         yield lab
 
 

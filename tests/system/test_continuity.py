@@ -5,10 +5,7 @@ import pytest
 from harness import Lab, wait_until
 from harness.packets import Hop, Packet
 from harness.stream import CORE, LEAF, ROUTER, TRANSIT, bfd_changes, down_the_chain, flood
-from harness.upheavals import UPHEAVALS
-
-BRISK = {"beaconing": {f"{task}_interval": "500ms"
-                       for task in ("origination", "propagation", "registration")}}
+from harness.upheavals import BRISK, UPHEAVALS
 
 
 @pytest.fixture(scope="module")
