@@ -14,12 +14,37 @@
 		b = first;           \
 	} while (0)
 
-CORE bool is_unattended(const struct xdp_link *link)
+CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
+{
+	__be32 flow[MAX_FLOW_WORDS];
+
+#pragma unroll
+	for (int i = 0; i < MAX_FLOW_WORDS; i++)
+		flow[i] = link->flow[i].in;
+
+	/* A flow is laid out as a socket tuple. */
+	struct bpf_sock *sock =
+		link->ipv6 ? bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(true),
+	                                       BPF_F_CURRENT_NETNS, 0)
+			   : bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(false),
+	                                       BPF_F_CURRENT_NETNS, 0);
+
+	if (!sock)
+		return false;
+	bpf_sk_release(sock);
+	return true;
+}
+
+/*
+ * Without a socket the deadline cannot be waited for: the kernel would answer "port unreachable",
+ * and on the reference's connected socket that fails the next send, of whatever packet.
+ */
+CORE bool is_unattended(struct xdp_md *ctx, const struct xdp_link *link)
 {
 	const struct link_board *board = element(&graft_board, 0);
 	__u64 until = board ? board->attended_until[link->core.slot % MAX_LINKS] : 0;
 
-	return until && bpf_ktime_get_coarse_ns() > until;
+	return until && (bpf_ktime_get_coarse_ns() > until || !has_socket(ctx, link));
 }
 
 CORE void exchange_addresses(struct scion_header *header, bool ipv6)
@@ -45,7 +70,7 @@ __noinline int stand_in(struct xdp_md *ctx, __u32 number)
 	const struct xdp_link *link = element(&graft_links, number);
 	struct cpu_state *cpu = this_cpu();
 
-	if (!link || !cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(link))
+	if (!link || !cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(ctx, link))
 		return false;
 
 	struct departure d = {link, link, &cpu->transit, &link->hop};
