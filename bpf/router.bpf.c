@@ -7,6 +7,7 @@
 #include "environment.h"
 #include "forward/forward.h"
 #include "punt.h"
+#include "stand_in.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -124,6 +125,8 @@ int graft_router(struct xdp_md *ctx)
 	struct departure d = {.from = f.link, .transit = &cpu->transit};
 	enum reason reason = route(&f, cpu, &d);
 
+	if (RARELY(reason == REASON_BFD) && stand_in(ctx, f.link->core.number))
+		return XDP_TX;
 	return RARELY(reason) ? punt_or_drop(ctx, f.link->core.number, reason)
 	                      : depart(ctx, cpu, &d);
 }
