@@ -13,21 +13,23 @@ struct exits {
 };
 
 enum advice_flag {
-	ADVICE_FULL = 1,  /* the shelf has no room */
-	ADVICE_SATED = 2, /* and no two of its beacons have the same exit */
-	ADVICE_KEPT = 4,  /* in an answer: the beacon is on the shelf */
-	ADVICE_NOVEL = 8  /* and no other there has its exit */
+	ADVICE_SATED = 1, /* the shelf is full, and no two of its beacons have the same exit */
+	ADVICE_KEPT = 2,  /* in an answer: the beacon is on the shelf */
+	ADVICE_NOVEL = 4  /* and no other there has its exit */
 };
 
 struct advice {
 	uint8_t flags;
 	uint8_t epoch; /* when it changes, all earlier advice is void, for every origin */
+	uint8_t quota; /* paths wanted from each link, whatever their exit */
 	struct exits exits;
 };
 
-/* The flags, the epoch, and the exits from bit 0 of the first byte on, without trailing zeros. */
+#define ADVICE_HEADER 3
+
+/* Flags, epoch, quota, and the exits from bit 0 of the first byte on, without trailing zeros. */
 struct advice_wire {
-	uint8_t data[2 + sizeof(struct exits)];
+	uint8_t data[ADVICE_HEADER + sizeof(struct exits)];
 	size_t len;
 };
 

@@ -43,6 +43,13 @@ static void beacon_accepted(void *arg, const segment *beacon)
 	sharing_offer(self->sharing, beacon);
 }
 
+static void advice_received(void *arg, uint16_t ingress, isd_as origin, struct bytes advice)
+{
+	const struct beaconing *self = arg;
+
+	propagation_note_advice(self->propagation, ingress, origin, advice);
+}
+
 /* Our AS entry would now read differently, so all that we have signed is replaced. */
 static void sign_everything_anew(struct beaconing *self)
 {
@@ -153,7 +160,7 @@ struct beaconing *beaconing_new(const struct beaconing_context *context, struct 
 	site->author = (struct author){.is_up = is_up, .arg = site->links};
 	site->scribe = scribe_new(site->loop, &site->author, site->trust);
 	site->stock = stock_new(site->links, site->store, stock_changed, self);
-	site->reception = reception_new(site, beacon_accepted, self);
+	site->reception = reception_new(site, beacon_accepted, advice_received, self);
 	self->name = context->name;
 	self->propagation = propagation_new(site);
 	self->up = termination_new(site, FOR_UP);

@@ -57,7 +57,10 @@ static struct rpc_call *transmit(const courier *self, const segment *seg, const 
 	Pb__SegmentList list = PB__SEGMENT_LIST__INIT;
 	struct rpc_target target = {.scion = to};
 
+	struct advice_wire advice = stock_advice(self->site->stock, seg, 0);
+
 	beacon.segment = raw;
+	beacon.advice = pb_bytes((struct bytes){advice.data, advice.len});
 	if (segment_last(seg)->next_ia)
 		return rpc_call(self->site->node, target, &rpc_beacon, &beacon, timeout, done, arg);
 	list.segments = &raw;
@@ -133,12 +136,23 @@ static void parcel_finish(struct parcel *parcel, enum outcome outcome, bool try_
 	advance(self);
 }
 
+void courier_hear(courier *self, struct receipt receipt, struct bytes wire)
+{
+	struct advice advice;
+
+	if (self->found && advice_decode(wire, &advice))
+		outlet_hear(self->outlet, receipt, &advice, wall_time());
+}
+
 /* What the peer calls invalid is not offered again before it is refreshed. */
 static void parcel_answered(void *arg, const struct rpc_result *result)
 {
 	struct parcel *parcel = arg;
 
 	parcel->call = NULL;
+	if (result->status == RPC_OK && parcel->what.egress)
+		courier_hear(parcel->owner, parcel->receipt,
+		             bytes_of_pb(((const Pb__BeaconResponse *)result->response)->advice));
 	parcel_finish(parcel, outcome_of(result),
 	              result->status != RPC_OK && result->status != RPC_INVALID_ARGUMENT);
 }

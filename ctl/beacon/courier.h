@@ -68,6 +68,9 @@ outlet *courier_outlet(const courier *self);
 /* Queues a pick from that outlet, and retracts it if it is worth another try. */
 void courier_send(courier *self, const struct extension *what, struct receipt receipt);
 
+/* Advice from the peer, as outlet_hear() takes it. What is empty or malformed is ignored. */
+void courier_hear(courier *self, struct receipt receipt, struct bytes wire);
+
 const struct courier_record *courier_record(const courier *self);
 /* Whether anything was delivered within the last two intervals. */
 bool courier_is_served(const courier *self);

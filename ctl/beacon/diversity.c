@@ -15,7 +15,7 @@ struct round {
 	struct ledger *const *ledgers;
 	size_t ledger_count;
 	GArray *picks;
-	size_t allowance;
+	size_t first_pick, allowance;
 	bool advised;
 	struct advice advice;
 	nanos quiet_until;
@@ -92,13 +92,19 @@ static double diversity_of(const struct round *r, double product, size_t link_co
 	return BEST_DIVERSITY * MAX(0, (limit - jointness) / (limit - 1));
 }
 
+/* As a share of its lifetime. */
+static double age_of(const struct round *r, const struct candidate *c)
+{
+	struct edition edition = policy_edition(r->policy, c);
+
+	return (double)(r->query->now - edition.timestamp) /
+	       (double)(edition.expiry - edition.timestamp);
+}
+
 /* Equations 1 and 2, for a path that was not sent before. */
-static bool scores_enough(const struct round *r, const struct candidate *c, double diversity)
+static bool scores_enough(const struct round *r, double diversity, double age)
 {
 	const struct diversity_config *with = &r->policy->diversity;
-	struct edition edition = policy_edition(r->policy, c);
-	double age = (double)(r->query->now - edition.timestamp) /
-	             (double)(edition.expiry - edition.timestamp);
 
 	return diversity > 0 && pow(diversity, with->alpha * MAX(age, MIN_AGE)) > with->threshold;
 }
@@ -191,6 +197,7 @@ static void gather_advice(struct round *r)
 	FOR_EACH(ledger, r->ledgers, r->ledger_count) {
 		if ((*ledger)->advised_at == latest) {
 			r->advice.flags |= (*ledger)->advice.flags;
+			r->advice.quota = (*ledger)->advice.quota;
 			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
 		}
 	}
@@ -222,28 +229,50 @@ static void weigh(const struct round *r, struct offer offer, struct load load, s
 
 	if (!beats(&offer, best) || was_sent(r, r->ledgers[offer.outlet], c))
 		return;
+	if (!r->advised && load.paths && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
+		return;
 
-	double product = product_of_counters(r, c) * (offer.wanted ? 1 : load.paths + 1);
+	double product = product_of_counters(r, c) * (r->advised ? 1 : load.paths + 1);
 
 	if (product > 1) {
 		offer.diversity = diversity_of(r, product, c->link_count + 1);
-		offer.penalty = BEST_DIVERSITY - offer.diversity;
-		if (!offer.wanted && !scores_enough(r, c, offer.diversity))
+		offer.penalty = log(product) / (c->link_count + 1);
+		if (!r->advised && !scores_enough(r, offer.diversity, age_of(r, c)))
 			return;
 	}
 	if (beats(&offer, best) && may_send(r, c))
 		*best = offer;
 }
 
+/* The answer to a first path may bring advice, which is worth waiting for. */
+static bool awaits_answer(const struct round *r, size_t outlet)
+{
+	for (size_t i = r->first_pick; r->policy->diversity.advice && i < r->picks->len; i++)
+		if (g_array_index(r->picks, struct pick, i).outlet == outlet)
+			return true;
+	return false;
+}
+
+/* Whether the egress link's counter alone fails even the longest path, were it brand new. */
+static bool is_hopeless(const struct round *r, struct load load)
+{
+	const struct shelf *shelf = r->query->shelf;
+	size_t longest = shelf_candidates(shelf)[shelf->candidates->len - 1]->link_count;
+
+	return load.paths && !scores_enough(r, diversity_of(r, load.paths + 1, longest + 1), 0);
+}
+
 static void search_outlet(const struct round *r, size_t outlet, struct offer *best)
 {
 	const struct shelf *shelf = r->query->shelf;
 	struct load load = load_of(r, r->ledgers[outlet]);
-	bool takes_any = !r->advised || (!load.paths && !(r->advice.flags & ADVICE_FULL));
+	bool takes_any = r->advised ? load.paths < r->advice.quota : !awaits_answer(r, outlet);
 	bool takes_some =
 		r->advised && !load.settled && !exits_cover(&r->advice.exits, &shelf->exits);
 
 	if ((!takes_any && !takes_some) || r->ledgers[outlet]->count >= MAX_DELIVERIES)
+		return;
+	if (!r->advised && is_hopeless(r, load))
 		return;
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		struct offer offer = {*c, outlet, .diversity = BEST_DIVERSITY};
@@ -270,7 +299,7 @@ static bool send_new_path(struct round *r)
 	struct delivery *sent = ledger_record(r->ledgers[best.outlet], best.candidate);
 
 	sent->edition = policy_edition(r->policy, best.candidate);
-	sent->renewal = renewal_of(r, best.wanted ? BEST_DIVERSITY : best.diversity);
+	sent->renewal = renewal_of(r, r->advised ? BEST_DIVERSITY : best.diversity);
 	exits_add(&r->advice.exits, candidate_exit(best.candidate));
 	pick(r, best.candidate, best.outlet);
 	return true;
@@ -279,8 +308,9 @@ static bool send_new_path(struct round *r)
 nanos diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
                        size_t ledger_count, GArray *picks)
 {
-	struct round r = {query,        query->pool->options.policy, ledgers, ledger_count, picks,
-	                  query->limit, .quiet_until = INT64_MAX};
+	struct round r = {
+		query,        query->pool->options.policy, ledgers, ledger_count, picks, picks->len,
+		query->limit, .quiet_until = INT64_MAX};
 
 	for (size_t outlet = 0; outlet < ledger_count; outlet++) {
 		ledger_expire(ledgers[outlet], query->now);

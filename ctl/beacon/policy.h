@@ -21,3 +21,8 @@ static inline struct edition policy_edition(const struct policy_config *policy,
 	edition.expiry = MIN(edition.expiry, edition.timestamp + policy->hop_lifetime);
 	return edition;
 }
+
+static inline bool policy_advises(const struct policy_config *policy)
+{
+	return policy->selection == SELECTION_DIVERSITY && policy->diversity.advice;
+}

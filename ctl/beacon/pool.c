@@ -26,6 +26,16 @@ static bool is_diverse(const pool *p)
 	return p->options.policy->selection == SELECTION_DIVERSITY;
 }
 
+static bool gives_advice(const pool *p)
+{
+	return policy_advises(p->options.policy) && p->options.core_links;
+}
+
+static size_t plenty(const pool *p)
+{
+	return MIN(p->options.policy->diversity.plenty, p->options.policy->candidate_set_size);
+}
+
 static bool is_usable(const struct candidate *c, nanos now)
 {
 	return !c->suspended && edition_overdue(&c->edition) > now;
@@ -57,10 +67,10 @@ struct candidate *shelf_find(const struct shelf *shelf, uint64_t key)
 /* Neighbours that were told to hold back must hear of it before the shelf runs empty. */
 static void review(pool *p, struct shelf *shelf, nanos now)
 {
-	size_t size = p->options.policy->candidate_set_size;
+	size_t size = plenty(p);
 
 	*shelf = (struct shelf){shelf->origin, shelf->candidates, shelf->reworded, INT64_MAX,
-	                        .was_full = shelf->was_full};
+	                        .had_plenty = shelf->had_plenty};
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		nanos overdue = edition_overdue(&(*c)->edition);
 
@@ -73,8 +83,9 @@ static void review(pool *p, struct shelf *shelf, nanos now)
 		shelf->exits_repeat |= exits_have(&shelf->exits, candidate_exit(*c));
 		exits_add(&shelf->exits, candidate_exit(*c));
 	}
-	p->epoch += shelf->was_full && 2 * shelf->usable <= size;
-	shelf->was_full = shelf->usable >= size || (shelf->was_full && 2 * shelf->usable > size);
+	p->epoch += shelf->had_plenty && 2 * shelf->usable <= size;
+	shelf->had_plenty =
+		shelf->usable >= size || (shelf->had_plenty && 2 * shelf->usable > size);
 	p->changes++;
 }
 
@@ -142,8 +153,8 @@ static uint64_t redundancy(const struct candidate *c, uint32_t overlap, nanos no
 }
 
 /*
- * A newcomer must overlap less than half as much, or be shorter and overlap no more. Each exchange
- * costs beacons, since what was passed on of the loser can no longer be renewed.
+ * A newcomer that is no shorter and has no new exit must overlap less than half as much. Each
+ * exchange costs beacons, since what was passed on of the loser can no longer be renewed.
  */
 static struct candidate *less_diverse_than(const struct shelf *shelf, const struct candidate *c,
                                            nanos now)
@@ -160,9 +171,18 @@ static struct candidate *less_diverse_than(const struct shelf *shelf, const stru
 		highest = MAX(highest, rank);
 	}
 	overlap -= links_in_common(c, signature, worst);
-	if (c->link_count >= worst->link_count)
+	if (c->link_count >= worst->link_count && exits_have(&shelf->exits, candidate_exit(c)))
 		overlap *= 2;
 	return redundancy(c, overlap, now) < highest ? worst : NULL;
+}
+
+/* Each beacon kept must be renewed, so a shelf that has plenty takes only what adds something. */
+static bool is_superfluous(const pool *p, const struct shelf *shelf, const struct candidate *c)
+{
+	if (!gives_advice(p) || shelf->usable < plenty(p) ||
+	    !exits_have(&shelf->exits, candidate_exit(c)))
+		return false;
+	return c->link_count > 1;
 }
 
 static enum admission judge(const pool *p, const struct shelf *shelf, const struct candidate *c,
@@ -179,6 +199,8 @@ static enum admission judge(const pool *p, const struct shelf *shelf, const stru
 		                          p->options.refresh_interval)
 		               ? ADMITTED
 		               : REDUNDANT;
+	if (is_superfluous(p, shelf, c))
+		return OUTRANKED;
 	if (!full)
 		return ADMITTED;
 	*displaced = is_diverse(p) ? less_diverse_than(shelf, c, now) : longer_than(shelf, c);
@@ -309,19 +331,28 @@ static uint8_t verdict(const struct shelf *shelf, uint64_t key)
 	return ADVICE_KEPT | ADVICE_NOVEL;
 }
 
+/* The fewer links an AS has, the more paths it needs from each to find disjoint ones among them. */
+static uint8_t quota(const pool *p, size_t usable)
+{
+	size_t share = plenty(p) / p->options.core_links;
+
+	return MIN(MAX(share, 4 * usable < plenty(p)), UINT8_MAX);
+}
+
 bool pool_advise(const pool *p, isd_as origin, uint64_t key, struct advice *advice)
 {
-	if (!is_diverse(p) || !p->options.policy->diversity.advice)
+	if (!gives_advice(p))
 		return false;
 
 	const struct shelf *shelf = pool_shelf(p, origin);
 
-	*advice = (struct advice){shelf && key ? verdict(shelf, key) : 0, p->epoch};
-	if (!shelf)
-		return true;
-	if (shelf->usable >= p->options.policy->candidate_set_size)
-		advice->flags |= ADVICE_FULL | (shelf->exits_repeat ? 0 : ADVICE_SATED);
-	if (!(advice->flags & ADVICE_SATED))
+	size_t usable = shelf ? shelf->usable : 0;
+
+	*advice =
+		(struct advice){shelf && key ? verdict(shelf, key) : 0, p->epoch, quota(p, usable)};
+	if (usable >= p->options.policy->candidate_set_size && shelf && !shelf->exits_repeat)
+		advice->flags |= ADVICE_SATED;
+	else if (shelf)
 		advice->exits = shelf->exits;
 	return true;
 }

@@ -12,6 +12,7 @@ struct pool_options {
 	isd_as local;
 	nanos refresh_interval;
 	void (*release)(void *owner); /* optional: a candidate has left the pool */
+	size_t core_links;            /* of the AS; without any, the pool gives no advice */
 };
 
 struct shelf {
@@ -22,7 +23,7 @@ struct shelf {
 	size_t suspended, usable; /* usable ones are neither suspended nor overdue */
 	struct exits exits;       /* of the usable ones */
 	bool exits_repeat;
-	bool was_full; /* so neighbours may have been told to hold back */
+	bool had_plenty; /* so neighbours may have been told to hold back */
 };
 
 static inline struct candidate **shelf_candidates(const struct shelf *shelf)

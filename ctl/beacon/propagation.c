@@ -129,6 +129,15 @@ void propagation_note_beacon(struct propagation *self, isd_as origin)
 	agenda_add(self->agenda, origin);
 }
 
+void propagation_note_advice(struct propagation *self, uint16_t interface, isd_as origin,
+                             struct bytes advice)
+{
+	struct egress *egress = g_tree_lookup(self->egresses, GUINT_TO_POINTER(interface));
+
+	if (egress)
+		courier_hear(egress->courier, (struct receipt){origin}, advice);
+}
+
 /* A link that is down is still greeted, in case nobody says when it is back. */
 void propagation_note_link(struct propagation *self, uint16_t interface, bool up)
 {

@@ -33,6 +33,7 @@ struct lane {
 struct reception {
 	const struct site *site;
 	reception_callback *accepted;
+	advice_callback *advised;
 	void *arg;
 	GHashTable *lanes; /* by interface */
 	struct tally *tally;
@@ -45,6 +46,22 @@ static enum rpc_status status_for(enum fate fate)
 	if (fate == FATE_OVERLOADED)
 		return RPC_RESOURCE_EXHAUSTED;
 	return fate == FATE_UNTRUSTED ? RPC_FAILED_PRECONDITION : RPC_INVALID_ARGUMENT;
+}
+
+/* Advice on an origin that has no shelf is dropped, or made-up origins could fill the outlet. */
+static void exchange_advice(const struct arrival *arrival)
+{
+	const struct reception *self = arrival->owner;
+	const struct stock *stock = self->site->stock;
+	const Pb__BeaconRequest *request = arrival->request->message;
+	struct advice_wire ours = stock_advice(stock, arrival->seg, arrival->ingress);
+	Pb__BeaconResponse response = PB__BEACON_RESPONSE__INIT;
+	isd_as origin = segment_origin(arrival->seg);
+
+	if (pool_shelf(stock_pool(stock, FOR_PROPAGATION), origin))
+		self->advised(self->arg, arrival->ingress, origin, bytes_of_pb(request->advice));
+	response.advice = pb_bytes((struct bytes){ours.data, ours.len});
+	rpc_reply(arrival->request, &response);
 }
 
 static void conclude(struct arrival *arrival, enum fate fate)
@@ -60,6 +77,8 @@ static void conclude(struct arrival *arrival, enum fate fate)
 	else if (fate_is_refusal(fate))
 		rpc_refuse(arrival->request, status_for(fate), "%s: %s", fate_name(fate),
 		           arrival->why.text);
+	else if (arrival->from == FROM_NEIGHBOUR)
+		exchange_advice(arrival);
 	else
 		rpc_reply(arrival->request, NULL);
 	segment_clear(&arrival->seg);
@@ -279,12 +298,17 @@ static void lane_free(void *arg)
 	g_free(lane);
 }
 
-struct reception *reception_new(const struct site *site, reception_callback *accepted, void *arg)
+struct reception *reception_new(const struct site *site, reception_callback *accepted,
+                                advice_callback *advised, void *arg)
 {
 	struct reception *self = g_new(struct reception, 1);
 
-	*self = (struct reception){site, accepted, arg,
-	                           g_hash_table_new_full(NULL, NULL, NULL, lane_free), tally_new()};
+	*self = (struct reception){site,
+	                           accepted,
+	                           advised,
+	                           arg,
+	                           g_hash_table_new_full(NULL, NULL, NULL, lane_free),
+	                           tally_new()};
 	rpc_serve(site->node, &rpc_beacon, RPC_OVER_SCION, serve_beacon, self);
 	return self;
 }

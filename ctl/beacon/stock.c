@@ -108,6 +108,17 @@ enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingre
 	return admission;
 }
 
+struct advice_wire stock_advice(const struct stock *stock, const segment *seg, uint16_t ingress)
+{
+	g_autofree struct candidate *answered = ingress ? candidate_for(stock, seg, ingress) : NULL;
+	struct advice advice;
+
+	if (!pool_advise(stock->pools[FOR_PROPAGATION], segment_origin(seg),
+	                 answered ? answered->key : 0, &advice))
+		return (struct advice_wire){0};
+	return advice_encode(&advice);
+}
+
 void stock_expire(struct stock *stock)
 {
 	FOR_EACH(p, stock->pools, PURPOSES)
@@ -134,14 +145,31 @@ size_t stock_limit(const struct stock *stock, enum purpose purpose)
 	return stock->config->core ? p->options.policy->best_set_size : pool_fair_share(p);
 }
 
+/* Advice holds beacons back from all pools, so it takes the consent of both. */
+static size_t advising_links(const as_config *as)
+{
+	size_t count = 0;
+
+	if (!as->core || !policy_advises(&as->beaconing.propagation) ||
+	    !policy_advises(&as->beaconing.core))
+		return 0;
+	FOR_EACH(link, as->interfaces, as->interface_count)
+		count += (*link)->link == LINK_CORE;
+	return count;
+}
+
 static void replace_pool(struct stock *stock, enum purpose purpose,
                          const struct policy_config *policy, bool wanted)
 {
 	struct pool_options options = {policy, stock->config->ia,
-	                               stock->config->beaconing.refresh_interval, beacon_unref};
+	                               stock->config->beaconing.refresh_interval, beacon_unref,
+	                               advising_links(stock->config)};
+	uint8_t epoch = stock->pools[purpose] ? stock->pools[purpose]->epoch + 1 : 0;
 
 	pool_free(stock->pools[purpose]);
 	stock->pools[purpose] = wanted ? pool_new(&options) : NULL;
+	if (wanted)
+		stock->pools[purpose]->epoch = epoch;
 }
 
 static bool link_remains(const as_config *config, const struct beacon *beacon)

@@ -38,6 +38,11 @@ void stock_apply(struct stock *stock, const as_config *config);
 enum admission stock_judge(const struct stock *stock, const segment *seg, uint16_t ingress,
                            const char **objection);
 enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingress);
+/*
+ * What to tell a neighbour with a beacon, or, if it is one that came by `ingress`, in answer to it.
+ * It is empty unless both policies of a core AS give advice.
+ */
+struct advice_wire stock_advice(const struct stock *stock, const segment *seg, uint16_t ingress);
 void stock_expire(struct stock *stock);
 void stock_suspend(struct stock *stock, uint16_t ingress, bool suspended);
 

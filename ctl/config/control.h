@@ -24,6 +24,7 @@ struct transit_rule {
 struct diversity_config {
 	double alpha, beta, gamma, threshold, max_jointness;
 	bool advice;
+	uint32_t plenty; /* with advice: beyond so many, only paths with a new exit are kept */
 };
 
 struct policy_config {

@@ -58,8 +58,7 @@ static void advise(engine *e, const struct arc *arc, uint64_t key)
 {
 	struct advice advice;
 
-	if (e->net->scope != SCOPE_CORE ||
-	    !pool_advise(e->stations[arc->from].pool, e->origin, key, &advice))
+	if (!pool_advise(e->stations[arc->from].pool, e->origin, key, &advice))
 		return;
 	if (e->counting)
 		e->traffic[arc - e->net->arcs].bytes += ADVICE_BYTES + advice_size(&advice);
@@ -295,7 +294,8 @@ engine *engine_new(const mesh *net, const struct scenario *scenario)
 	e->beacon = candidate_new(MAX_HOPS);
 	for (uint32_t as = 0; as < net->as_count; as++)
 		e->stations[as].pool = pool_new(&(struct pool_options){
-			&scenario->policy, mesh_ia(net, as), scenario->refresh_interval});
+			&scenario->policy, mesh_ia(net, as), scenario->refresh_interval, NULL,
+			net->scope == SCOPE_CORE ? net->first[as + 1] - net->first[as] : 0});
 	return e;
 }
 
