@@ -102,8 +102,7 @@ def paths_of_the_reference(default_topo, tmp_path):
     policy.write_text(f"BestSetSize: {EVERYTHING}\nCandidateSetSize: {EVERYTHING}\n")
     slots = ("propagation", "core_registration", "up_registration", "down_registration")
     toml = {"control": {"beaconing.policies": {slot: str(policy) for slot in slots}}}
-    with MixedLab(default_topo, reference=lambda node: "/c" in node, toml=toml,
-                  compact=True) as lab:
+    with MixedLab(default_topo, reference=lambda node: "/c" in node, toml=toml) as lab:
         def segments():
             time.sleep(1)
             return sum(stored(lab, node, "path", "Segments") for node in lab.nodes("control"))
