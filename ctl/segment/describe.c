@@ -101,7 +101,7 @@ static void describe_place(struct description *d, const struct interface_config 
 
 static void describe_interface(struct description *d, const struct interface_config *interface)
 {
-	bool leads_on = interface == d->egress || interface->link == LINK_PEER;
+	bool leads_on = interface->link == LINK_PEER || interface == d->egress;
 
 	if (leads_on)
 		describe_link(d, interface);

@@ -89,7 +89,7 @@ static const segment *trunk(const struct mint *mint, uint16_t number, nanos time
 
 static void sign_round(struct load *load, nanos timestamp)
 {
-	for (uint16_t number = 0; number < load->per_round; number++) {
+	for (size_t number = 0; number < load->per_round; number++) {
 		auto_segment *shared = trunk(load->mint, number, timestamp);
 
 		for (uint16_t i = 0; i < PARENTS; i++) {

@@ -9,7 +9,7 @@ from typing import Iterator, Optional
 from bench import usage
 from bench.caller import Caller, isd_as_number, message
 from bench.figure import Figure, Options
-from harness import reference
+from harness import Lab, reference
 from harness.reference import DAEMON_PORT, MixedLab
 
 PATHS = "/proto.daemon.v1.DaemonService/Paths"
@@ -27,7 +27,7 @@ class Run:
     memory: float
 
 
-def await_paths(lab: MixedLab, callers: dict[str, Caller]) -> None:
+def await_paths(lab: Lab, callers: dict[str, Caller]) -> None:
     """One pair at a time, to disturb little. So the asking itself is part of the figure."""
     deadline = time.monotonic() + PATIENCE
     for source, destination in itertools.permutations(lab.ases, 2):
@@ -57,7 +57,8 @@ def run_once(theirs: bool, compact: bool = False) -> Run:
         before = usage.cpu_seconds(processes)
         time.sleep(RESTING)
         cores = (usage.cpu_seconds(processes) - before) / RESTING
-        return Run(start, paths, cores, usage.memory_mib(processes))
+        memory = usage.memory_mib(processes)
+    return Run(start, paths, cores, memory)
 
 
 def figures(name: str, runs: list[Run], theirs: list[Run], ours: bool = True) -> Iterator[Figure]:

@@ -67,8 +67,9 @@ def run_once(beacons: int, forged: bool = False, beaconing: str = "") -> Run:
         latencies = time_lookups(caller, load)
         cores = (usage.cpu_seconds(processes) - before) / (INTERVAL * INTERVALS)
         assert forged or caller.call(LOOKUP, UP_SEGMENTS), "no up segment came of the beacons"
-        return Run(cores, usage.peak_mib(processes), quantiles(latencies, n=100)[-1],
-                   [parent["answered"] for parent in json.load(load.stdout)])
+        memory = usage.peak_mib(processes)
+        answered = [parent["answered"] for parent in json.load(load.stdout)]
+    return Run(cores, memory, quantiles(latencies, n=100)[-1], answered)
 
 
 def column(runs: list[Run], read: Callable[[Run], float]) -> list[float]:
