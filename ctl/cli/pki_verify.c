@@ -33,6 +33,15 @@ static int refuse(const char *path, const struct error *why)
 	return EXIT_NO;
 }
 
+/* DER has no label, so there it is the content that decides. */
+static bool holds_certificates(struct bytes content)
+{
+	struct text label = pem_label(content);
+	g_autoptr(GPtrArray) certs = label.chars[0] ? NULL : certificates_decode(content, NULL);
+
+	return certs || strcmp(label.chars, CERTIFICATE_LABEL) == 0;
+}
+
 static int add_candidate(GArray *candidates, const char *path)
 {
 	struct candidate candidate = {path};
@@ -41,7 +50,7 @@ static int add_candidate(GArray *candidates, const char *path)
 
 	if (!content)
 		return cli_fail("%s", err.text);
-	if (strcmp(pem_label(bytes_of(content)).chars, CERTIFICATE_LABEL) == 0)
+	if (holds_certificates(bytes_of(content)))
 		candidate.chain = chain_decode(bytes_of(content), &err);
 	else
 		candidate.trc = trc_decode(bytes_of(content), &err);

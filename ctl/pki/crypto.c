@@ -1,4 +1,5 @@
 #include "pki/crypto.h"
+#include "util/text.h"
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <time.h>
@@ -72,19 +73,33 @@ struct bytes der_embedded(const ASN1_TYPE *any)
 	return any->type == V_ASN1_SEQUENCE ? bytes_of_asn1(any->value.sequence) : (struct bytes){};
 }
 
-struct text pem_label(struct bytes content)
+/* The content as OpenSSL can read it, however it was saved. Empty if it is DER. */
+static char *pem_text(struct bytes content)
 {
 	/* DER may hold any text, but starts with a sequence's tag and a length in long form. */
 	if (content.len < 2 || (content.data[0] == 0x30 && content.data[1] >= 0x80))
-		return (struct text){};
-	const char *begin = memmem(content.data, content.len, PEM_BEGIN, strlen(PEM_BEGIN));
+		return g_strdup("");
+	/* Remarks between the blocks may be in any encoding. */
+	return text_decode(content, NULL) ?: g_strndup((const char *)content.data, content.len);
+}
+
+static struct text first_label(const char *text)
+{
+	const char *begin = strstr(text, PEM_BEGIN);
 
 	if (!begin)
 		return (struct text){};
 	const char *label = begin + strlen(PEM_BEGIN);
-	const char *end = memchr(label, '-', (const char *)content.data + content.len - label);
+	const char *end = strchr(label, '-');
 
 	return text_of("%.*s", end ? (int)(end - label) : 0, label);
+}
+
+struct text pem_label(struct bytes content)
+{
+	g_autofree char *text = pem_text(content);
+
+	return first_label(text);
 }
 
 static bool read_blocks(BIO *in, const char *label, GPtrArray *blocks, struct error *err)
@@ -109,13 +124,14 @@ static bool read_blocks(BIO *in, const char *label, GPtrArray *blocks, struct er
 GPtrArray *pem_decode(struct bytes content, const char *label, struct error *err)
 {
 	g_autoptr(GPtrArray) blocks = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
-	struct text first = pem_label(content);
+	g_autofree char *text = pem_text(content);
+	struct text first = first_label(text);
 
 	if (!first.chars[0]) {
 		g_ptr_array_add(blocks, g_bytes_new(content.data, content.len));
 		return g_steal_pointer(&blocks);
 	}
-	g_autoptr(BIO) in = BIO_new_mem_buf(content.data, content.len);
+	g_autoptr(BIO) in = BIO_new_mem_buf(text, -1);
 
 	if (!read_blocks(in, label, blocks, err))
 		return NULL;

@@ -96,17 +96,46 @@ static int no_password(char *buffer, int size, int writing, void *arg)
 	return -1;
 }
 
-EVP_PKEY *key_decode(struct bytes pem, struct error *err)
+static EVP_PKEY *read_pem(const void *text, size_t len)
 {
-	g_autoptr(BIO) in = pem.len ? BIO_new_mem_buf(pem.data, pem.len) : NULL;
-	g_autoptr(EVP_PKEY) key = in ? PEM_read_bio_PrivateKey(in, NULL, no_password, NULL) : NULL;
+	g_autoptr(BIO) in = BIO_new_mem_buf(text, len);
+
+	return PEM_read_bio_PrivateKey(in, NULL, no_password, NULL);
+}
+
+static EVP_PKEY *read_der(struct bytes der)
+{
+	return d2i_AutoPrivateKey(NULL, &der.data, der.len);
+}
+
+/* The last resort, because converting text can leave copies of it in freed memory. */
+static EVP_PKEY *read_converted(struct bytes content)
+{
+	g_autofree char *text = text_decode(content, NULL);
+
+	if (!text)
+		return NULL;
+	EVP_PKEY *key = read_pem(text, strlen(text));
+
+	explicit_bzero(text, strlen(text));
+	return key;
+}
+
+static EVP_PKEY *read_key(struct bytes content)
+{
+	return read_pem(content.data, content.len) ?: read_der(content) ?: read_converted(content);
+}
+
+EVP_PKEY *key_decode(struct bytes content, struct error *err)
+{
+	g_autoptr(EVP_PKEY) key = content.len ? read_key(content) : NULL;
 	enum curve curve;
 
 	ERR_clear_error();
 	if (key_curve(key, &curve))
 		return g_steal_pointer(&key);
 	error_set(err, key ? "not a key on P-256, P-384 or P-521"
-	                   : "not an unencrypted private key in PEM");
+	                   : "not an unencrypted private key in PEM or DER");
 	return NULL;
 }
 

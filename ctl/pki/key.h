@@ -34,8 +34,8 @@ bool key_curve(const EVP_PKEY *key, enum curve *curve);
 const EVP_MD *key_hash(const EVP_PKEY *key);
 EVP_PKEY *key_ref(EVP_PKEY *key);
 
-/* An unencrypted private key in PEM. */
-EVP_PKEY *key_decode(struct bytes pem, struct error *err);
+/* An unencrypted private key in PEM or DER. */
+EVP_PKEY *key_decode(struct bytes content, struct error *err);
 /* As PKCS#8. The bytes are wiped when released. */
 GBytes *key_encode(const EVP_PKEY *key);
 

@@ -56,6 +56,13 @@ def test_a_ceremony_yields_a_trc_that_anchors_the_first_certificate(isd):
     assert "no TRC of ISD 1" in refusal(isd, "verify", "leaf.pem")
 
 
+def test_verify_reads_der_and_utf_16(isd):
+    blocks = (isd / "leaf.pem").read_text().split("-----")[2::4]
+    (isd / "leaf.der").write_bytes(b"".join(map(base64.b64decode, blocks)))
+    (isd / "wide.trc").write_text((isd / "s1.trc").read_text(), "utf-16", newline="\r\n")
+    assert f"the chain of {LEAF} is valid" in pki(isd, "verify", "leaf.der", "wide.trc").stdout
+
+
 def test_a_trc_is_not_written_while_a_signature_is_missing(isd):
     said = refusal(isd, "combine", "early.trc", *(f"{who}.p1" for who in VOTERS[:3]))
     assert "lacks the proof of possession of the regular voting certificate" in said

@@ -31,7 +31,8 @@ static void enrol(trust_store *store, struct member who)
 	trust_store_add_key(store, who.key);
 }
 
-static bool finds(trust_store *store, struct signer_id id, struct span span, nanos now, struct error *err)
+static bool finds(trust_store *store, struct signer_id id, struct span span, nanos now,
+                  struct error *err)
 {
 	g_autoptr(chain) found = trust_store_find(store, &id, span, now, err);
 
@@ -65,26 +66,28 @@ static void each_kind_of_certificate_is_held_to_its_profile(void **state)
 {
 	struct cast *cast = *state;
 	const certificate *as = leaf_of(cast, &cast->ca, THREE_DAYS).chain->as;
-	const certificate *root = cast->root.cert, *ca = cast->ca.cert, *voter = cast->regular[0].cert;
+	const certificate *root = cast->root.cert, *ca = cast->ca.cert,
+			  *voter = cast->regular[0].cert;
 	const struct {
 		const certificate *cert;
 		const char *extension, *value, *words;
 	} cases[] = {
-	        {as, "extendedKeyUsage", "serverAuth", "timeStamping"},
-	        {as, "basicConstraints", "CA:TRUE", "marked as a CA"},
-	        {as, "authorityKeyIdentifier", NULL, "authority key identifier"},
-	        {as, "subjectKeyIdentifier", NULL, "subject key identifier"},
-	        {as, "keyUsage", NULL, "not a control-plane certificate"},
-	        {as, "1.2.3.4", "critical,DER:05:00", "critical and unknown"},
-	        {ca, "keyUsage", "keyCertSign,digitalSignature", "digitalSignature"},
-	        {ca, "basicConstraints", "critical,CA:TRUE,pathlen:1", "path length of 0"},
-	        {ca, "basicConstraints", "CA:TRUE,pathlen:0", "critical basic constraints"},
-	        {ca, "extendedKeyUsage", "clientAuth", "clientAuth"},
-	        {root, "basicConstraints", "critical,CA:TRUE", "path length of 1"},
-	        {root, "extendedKeyUsage", "1.3.6.1.4.1.55324.1.3.3", "timeStamping"},
-	        {root, "authorityKeyIdentifier", "DER:30:03:80:01:07", "another key"},
-	        {voter, "keyUsage", "digitalSignature", "digitalSignature"},
-	        {voter, "extendedKeyUsage", "timeStamping,1.3.6.1.4.1.55324.1.3.1,1.3.6.1.4.1.55324.1.3.2", "more than one"},
+		{as, "extendedKeyUsage", "serverAuth", "timeStamping"},
+		{as, "basicConstraints", "CA:TRUE", "marked as a CA"},
+		{as, "authorityKeyIdentifier", NULL, "authority key identifier"},
+		{as, "subjectKeyIdentifier", NULL, "subject key identifier"},
+		{as, "keyUsage", NULL, "not a control-plane certificate"},
+		{as, "1.2.3.4", "critical,DER:05:00", "critical and unknown"},
+		{ca, "keyUsage", "keyCertSign,digitalSignature", "digitalSignature"},
+		{ca, "basicConstraints", "critical,CA:TRUE,pathlen:1", "path length of 0"},
+		{ca, "basicConstraints", "CA:TRUE,pathlen:0", "critical basic constraints"},
+		{ca, "extendedKeyUsage", "clientAuth", "clientAuth"},
+		{root, "basicConstraints", "critical,CA:TRUE", "path length of 1"},
+		{root, "extendedKeyUsage", "1.3.6.1.4.1.55324.1.3.3", "timeStamping"},
+		{root, "authorityKeyIdentifier", "DER:30:03:80:01:07", "another key"},
+		{voter, "keyUsage", "digitalSignature", "digitalSignature"},
+		{voter, "extendedKeyUsage",
+	         "timeStamping,1.3.6.1.4.1.55324.1.3.1,1.3.6.1.4.1.55324.1.3.2", "more than one"},
 	};
 	struct error err;
 
@@ -93,7 +96,8 @@ static void each_kind_of_certificate_is_held_to_its_profile(void **state)
 
 		assert_true(decodes_when_signed(x509, cast->ca.key, EVP_sha512(), NULL));
 		set_extension(x509, broken->extension, broken->value);
-		assert_refused(decodes_when_signed(x509, cast->ca.key, EVP_sha256(), &err), err, broken->words);
+		assert_refused(decodes_when_signed(x509, cast->ca.key, EVP_sha256(), &err), err,
+		               broken->words);
 	}
 }
 
@@ -105,17 +109,21 @@ static void weak_hashes_and_endless_validity_are_refused(void **state)
 
 	assert_refused(decodes_when_signed(x509, cast->root.key, EVP_sha1(), &err), err, "SHA-256");
 	assert_true(ASN1_TIME_set_string(X509_getm_notAfter(x509), "99991231235959Z"));
-	assert_refused(decodes_when_signed(x509, cast->root.key, EVP_sha256(), &err), err, "never expires");
+	assert_refused(decodes_when_signed(x509, cast->root.key, EVP_sha256(), &err), err,
+	               "never expires");
 }
 
 static void add_ia(X509_NAME *name, const char *text)
 {
-	assert_true(X509_NAME_add_entry_by_txt(name, "1.3.6.1.4.1.55324.1.2.1", V_ASN1_PRINTABLESTRING, (const uint8_t *)text, -1, -1, 0));
+	assert_true(X509_NAME_add_entry_by_txt(name, "1.3.6.1.4.1.55324.1.2.1",
+	                                       V_ASN1_PRINTABLESTRING, (const uint8_t *)text, -1,
+	                                       -1, 0));
 }
 
 static void a_name_holds_one_canonical_isd_as(void **state)
 {
-	const char *const wrong[] = {"1-FF00:0:110", "1-0:0:22f", "1-0", "0-559", "1-ff00_0_110", ""};
+	const char *const wrong[] = {"1-FF00:0:110", "1-0:0:22f",    "1-0",
+	                             "0-559",        "1-ff00_0_110", ""};
 	g_autoptr(X509_NAME) name = X509_NAME_new();
 	struct error err;
 	isd_as ia;
@@ -156,18 +164,22 @@ static void a_ca_vouches_neither_beyond_its_time_nor_its_isd(void **state)
 	for (int abroad = 0; abroad < 2; abroad++) {
 		g_autoptr(X509) x509 = X509_dup(as->x509);
 
-		assert_true(abroad ? X509_set_subject_name(x509, foreign) : !!ASN1_TIME_set(X509_getm_notAfter(x509), cast->ca.cert->validity.until / SECOND + 1));
+		assert_true(abroad ? X509_set_subject_name(x509, foreign)
+		                   : !!ASN1_TIME_set(X509_getm_notAfter(x509),
+		                                     cast->ca.cert->validity.until / SECOND + 1));
 		assert_true(X509_sign(x509, cast->ca.key, EVP_sha256()));
 		g_autoptr(GBytes) der = der_encode(ASN1_ITEM_rptr(X509), x509);
 
-		assert_refused(chain_decode_pair(bytes_of(der), bytes_of(cast->ca.cert->der), &err), err, abroad ? "leaves its ISD" : "longer than its CA's");
+		assert_refused(chain_decode_pair(bytes_of(der), bytes_of(cast->ca.cert->der), &err),
+		               err, abroad ? "leaves its ISD" : "longer than its CA's");
 	}
 }
 
 static void a_signature_covers_body_and_associated_data_on_every_curve(void **state)
 {
 	struct cast *cast = *state;
-	const struct bytes parts[] = {TEXT("ab"), TEXT("c")}, whole = TEXT("abc"), wrong = TEXT("abd");
+	const struct bytes parts[] = {TEXT("ab"), TEXT("c")}, whole = TEXT("abc"),
+			   wrong = TEXT("abd");
 
 	for (enum curve curve = 0; curve < CURVE_COUNT; curve++) {
 		struct member who = cast_member(cast, LEAF_IA, &cast->ca, THREE_DAYS, curve);
@@ -204,7 +216,8 @@ static void a_chain_is_found_only_while_valid_and_covering(void **state)
 	assert_true(finds(store, id, ANY_TIME, T0 + 3 * DAY, NULL));
 	assert_refused(finds(store, id, ANY_TIME, T0 + 3 * DAY + 1, &err), err, "expired");
 	assert_refused(finds(store, id, ANY_TIME, T0 - 1, &err), err, "not valid before");
-	assert_refused(finds(store, id, (struct span){T0 - 1, T0}, T0, &err), err, "does not cover");
+	assert_refused(finds(store, id, (struct span){T0 - 1, T0}, T0, &err), err,
+	               "does not cover");
 	assert_refused(finds(store, id, ANY_TIME, T0 + 400 * DAY, &err), err, "ISD1-B1-S1 expired");
 	assert_refused(finds(store, id_of(who, 2), ANY_TIME, T0, &err), err, "not held");
 	id.trc_base = 2;
@@ -218,7 +231,8 @@ static void an_old_root_counts_until_the_grace_period_ends(void **state)
 	struct cast *cast = *state;
 	struct credential ca;
 	trc *update = cast_new_root(cast, T0 + HOUR, HOUR, &ca);
-	struct member old = leaf_of(cast, &cast->ca, THREE_DAYS), new = leaf_of(cast, &ca, THREE_DAYS);
+	struct member old = leaf_of(cast, &cast->ca, THREE_DAYS),
+		      new = leaf_of(cast, &ca, THREE_DAYS);
 	g_autoptr(trust_store) store = store_with_base(cast);
 
 	enrol(store, old);
@@ -246,7 +260,9 @@ static void the_network_supplies_no_base_trc_and_no_unvoted_update(void **state)
 	assert_refused(trust_store_update_trc(store, cast->base, &err), err, "by hand");
 	assert_true(trust_store_install_trc(store, cast->base, NULL));
 	cast_draft(cast->base, &update);
-	assert_refused(trust_store_update_trc(store, cast_sign(cast, &update, &cast->regular[0], NULL), &err), err, "lacks the vote");
+	assert_refused(trust_store_update_trc(
+			       store, cast_sign(cast, &update, &cast->regular[0], NULL), &err),
+	               err, "lacks the vote");
 	assert_ptr_equal(trust_store_latest_trc(store, 1, T0), cast->base);
 }
 
@@ -309,7 +325,8 @@ static void a_renewal_needs_both_keys_and_the_same_as(void **state)
 	struct member leaf = leaf_of(cast, &cast->ca, THREE_DAYS);
 	struct member other = cast_member(cast, CORE_IA, &cast->ca, THREE_DAYS, CURVE_P256);
 	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P384);
-	g_autoptr(GBytes) request = request_create(X509_get_subject_name(leaf.chain->as->x509), key);
+	g_autoptr(GBytes) request =
+		request_create(X509_get_subject_name(leaf.chain->as->x509), key);
 	struct bytes der = bytes_of(request);
 	g_autoptr(GBytes) unproven = g_bytes_new(der.data, der.len);
 	struct error err;
@@ -331,26 +348,81 @@ static void a_response_for_another_key_is_refused(void **state)
 	struct error err;
 
 	assert_true(certificate_equal(accepted->as, leaf.chain->as));
-	assert_refused(renewal_accept(bytes_of(response), LEAF_IA, cast->ca.key, &err), err, "another AS or key");
-	assert_refused(renewal_accept(bytes_of(response), CORE_IA, leaf.key, &err), err, "another AS or key");
+	assert_refused(renewal_accept(bytes_of(response), LEAF_IA, cast->ca.key, &err), err,
+	               "another AS or key");
+	assert_refused(renewal_accept(bytes_of(response), CORE_IA, leaf.key, &err), err,
+	               "another AS or key");
+}
+
+static GBytes *saved_as(GBytes *pem, const char *start, const char *line_end, const char *encoding)
+{
+	g_autofree char *plain = g_strndup(g_bytes_get_data(pem, NULL), g_bytes_get_size(pem));
+	g_autoptr(GString) text = g_string_new(plain);
+	size_t len;
+
+	g_string_replace(text, "\n", line_end, 0);
+	g_string_prepend(text, start);
+	char *saved = g_convert(text->str, text->len, encoding, "UTF-8", NULL, &len, NULL);
+
+	assert_non_null(saved);
+	return g_bytes_new_take(saved, len);
+}
+
+static void assert_files_hold(GBytes *chain_file, GBytes *key_file, struct member who)
+{
+	g_autoptr(chain) certs = chain_decode(bytes_of(chain_file), NULL);
+	g_autoptr(EVP_PKEY) key = key_decode(bytes_of(key_file), NULL);
+
+	assert_true(certs && certificate_equal(certs->as, who.chain->as));
+	assert_true(key && certificate_has_key(who.chain->as, key));
+}
+
+static void chains_and_keys_are_read_however_they_were_saved(void **state)
+{
+	static const struct {
+		const char *start, *line_end, *encoding;
+	} ways[] = {
+		{"", "\r", "UTF-8"},
+		{"\ufeff", " \r\n", "UTF-8"},
+		{"\ufeff", "\r\n", "UTF-16LE"},
+		{"", "\n", "UTF-16BE"},
+		{"Z\u00fcrich\n", "\n", "ISO-8859-1"},
+	};
+	struct cast *cast = *state;
+	struct member leaf = leaf_of(cast, &cast->ca, THREE_DAYS);
+	g_autoptr(GBytes) chain_pem = chain_encode(leaf.chain);
+	g_autoptr(GBytes) key_pem = key_encode(leaf.key);
+	g_autoptr(GBytes) chain_der = concatenate(leaf.chain->as->der, leaf.chain->ca->der);
+	g_autoptr(GBytes) key_der = pem_decode_one(bytes_of(key_pem), "PRIVATE KEY", NULL);
+
+	assert_files_hold(chain_der, key_der, leaf);
+	FOR_EACH(way, ways, G_N_ELEMENTS(ways)) {
+		g_autoptr(GBytes) chain_file =
+			saved_as(chain_pem, way->start, way->line_end, way->encoding);
+		g_autoptr(GBytes) key_file =
+			saved_as(key_pem, way->start, way->line_end, way->encoding);
+
+		assert_files_hold(chain_file, key_file, leaf);
+	}
 }
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-cmocka_unit_test(each_kind_of_certificate_is_held_to_its_profile),
-cmocka_unit_test(weak_hashes_and_endless_validity_are_refused),
-cmocka_unit_test(a_name_holds_one_canonical_isd_as),
-cmocka_unit_test(a_chain_needs_its_own_ca_and_a_root_of_the_trc),
-cmocka_unit_test(a_ca_vouches_neither_beyond_its_time_nor_its_isd),
-cmocka_unit_test(a_signature_covers_body_and_associated_data_on_every_curve),
-cmocka_unit_test(a_chain_is_found_only_while_valid_and_covering),
-cmocka_unit_test(an_old_root_counts_until_the_grace_period_ends),
-cmocka_unit_test(the_network_supplies_no_base_trc_and_no_unvoted_update),
-cmocka_unit_test(the_longest_complete_pair_that_covers_the_timestamp_signs),
-cmocka_unit_test(one_as_cannot_fill_the_store),
-cmocka_unit_test(a_renewal_needs_both_keys_and_the_same_as),
-cmocka_unit_test(a_response_for_another_key_is_refused),
+		cmocka_unit_test(each_kind_of_certificate_is_held_to_its_profile),
+		cmocka_unit_test(weak_hashes_and_endless_validity_are_refused),
+		cmocka_unit_test(a_name_holds_one_canonical_isd_as),
+		cmocka_unit_test(a_chain_needs_its_own_ca_and_a_root_of_the_trc),
+		cmocka_unit_test(a_ca_vouches_neither_beyond_its_time_nor_its_isd),
+		cmocka_unit_test(a_signature_covers_body_and_associated_data_on_every_curve),
+		cmocka_unit_test(a_chain_is_found_only_while_valid_and_covering),
+		cmocka_unit_test(an_old_root_counts_until_the_grace_period_ends),
+		cmocka_unit_test(the_network_supplies_no_base_trc_and_no_unvoted_update),
+		cmocka_unit_test(the_longest_complete_pair_that_covers_the_timestamp_signs),
+		cmocka_unit_test(one_as_cannot_fill_the_store),
+		cmocka_unit_test(a_renewal_needs_both_keys_and_the_same_as),
+		cmocka_unit_test(a_response_for_another_key_is_refused),
+		cmocka_unit_test(chains_and_keys_are_read_however_they_were_saved),
 	};
 
 	return cmocka_run_group_tests_name("pki", tests, cast_setup, cast_teardown);
