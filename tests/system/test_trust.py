@@ -95,6 +95,7 @@ def test_a_ping_loses_nothing_through_three_renewals_and_a_new_root(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_ping_outlives_its_first_certificates_and_their_root(tmp_path):
     with short_lived(before="6m30s") as lab, lossless_ping(lab, tmp_path / "ping") as answered:
         replace_root(lab, tmp_path, grace="6m30s")
