@@ -9,6 +9,7 @@
 #define CHAINS "chains"
 #define RENEWED "renewed"
 #define MAX_BACKLOG 4096
+#define MAX_UNSAVED 64
 #define WRITES_PER_SWEEP 256
 #define RENEWED_FILES_KEPT 16 /* of keys, and of chains */
 
@@ -38,14 +39,26 @@ static void load_trcs(trust_store *store, const char *state_directory)
 	}
 }
 
+static void load_renewed(trust_store *store, const char *state_directory, nanos now)
+{
+	g_autofree char *renewed = g_build_filename(state_directory, RENEWED, NULL);
+
+	trust_store_load_folder(store, renewed, true, now);
+}
+
 void trust_store_load_archive(trust_store *store, const char *state_directory, nanos now)
 {
 	g_autofree char *chains = g_build_filename(state_directory, CHAINS, NULL);
-	g_autofree char *renewed = g_build_filename(state_directory, RENEWED, NULL);
 
 	load_trcs(store, state_directory);
 	trust_store_load_folder(store, chains, false, now);
-	trust_store_load_folder(store, renewed, true, now);
+	load_renewed(store, state_directory, now);
+}
+
+void archive_offer_own(const trust_service *service, nanos now)
+{
+	if (service->state_directory)
+		load_renewed(service->store, service->state_directory, now);
 }
 
 struct write {
@@ -53,26 +66,54 @@ struct write {
 	char *path;
 	GBytes *content;
 	mode_t mode;
+	bool is_needed; /* for the AS to sign after a restart */
 	struct error failure;
 };
+
+static void write_free(void *job)
+{
+	struct write *write = job;
+
+	g_bytes_unref(write->content);
+	g_free(write->path);
+	g_free(write);
+}
 
 static void write_file(void *job)
 {
 	struct write *write = job;
 
+	write->failure = (struct error){};
 	(void)file_replace(write->path, bytes_of(write->content), write->mode, &write->failure);
 }
 
 static void written(void *job)
 {
 	struct write *write = job;
+	trust_service *service = write->service;
+	bool failed = write->failure.text[0];
 
-	if (write->failure.text[0])
+	if (failed)
 		log_error("%s", write->failure.text);
-	write->service->archive_failure = write->failure;
-	g_bytes_unref(write->content);
-	g_free(write->path);
-	g_free(write);
+	service->archive_failure = write->failure;
+	if (failed && write->is_needed)
+		g_queue_push_tail(&service->unsaved, write);
+	else
+		write_free(write);
+	if (service->unsaved.length > MAX_UNSAVED)
+		write_free(g_queue_pop_head(&service->unsaved));
+}
+
+void archive_retry(trust_service *service)
+{
+	while (service->unsaved.head)
+		worker_submit(service->worker, write_file, written,
+		              g_queue_pop_head(&service->unsaved));
+}
+
+void archive_stop(trust_service *service)
+{
+	g_queue_clear_full(&service->unsaved, write_free);
 }
 
 /* Takes `content`. */
@@ -85,7 +126,7 @@ static void save(trust_service *service, const char *folder, struct text name, G
 		return;
 	struct write write = {service,
 	                      g_build_filename(service->state_directory, folder, name.chars, NULL),
-	                      g_bytes_ref(taken), mode};
+	                      g_bytes_ref(taken), mode, strcmp(folder, CHAINS) != 0};
 
 	worker_submit(service->worker, write_file, written, g_memdup2(&write, sizeof(write)));
 	if (++service->writes_since_sweep == WRITES_PER_SWEEP)

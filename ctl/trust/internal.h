@@ -49,6 +49,7 @@ struct trust_service {
 	struct timer *tick;
 	nanos next_sweep;     /* monotonic */
 	nanos next_trc_start; /* 0 when one has just been added */
+	nanos refreshed_at;
 
 	struct installed *installed, *arriving;
 	signer *signer; /* or NULL, and then why: */
@@ -57,6 +58,7 @@ struct trust_service {
 	char *state_directory; /* or NULL */
 	unsigned writes_since_sweep;
 	struct error archive_failure; /* of the last write */
+	GQueue unsaved;               /* writes that failed and must not be lost */
 
 	GQueue forwarded;      /* requests for chains that we are asking others for */
 	unsigned applications; /* that the CA is working on */
@@ -81,6 +83,11 @@ void archive_trc(trust_service *service, const trc *update);
 void archive_chain(trust_service *service, const chain *certs);
 void archive_own(trust_service *service, const chain *certs, const EVP_PKEY *key);
 void archive_sweep(trust_service *service);
+void archive_retry(trust_service *service);
+/* Offers the store the chains that renewals have brought, with their keys. */
+void archive_offer_own(const trust_service *service, nanos now);
+/* Once the worker has ended. */
+void archive_stop(trust_service *service);
 
 /* material.c */
 void material_serve_chains(void *arg, struct rpc_request *request);

@@ -43,11 +43,14 @@ static bool refresh_signer(trust_service *service, nanos now)
 void service_refresh(trust_service *service)
 {
 	nanos now = wall_time();
-	bool changed = now >= service->next_trc_start;
+	/* A clock that was ahead has made the store refuse or prune chains that are good. */
+	bool changed = now >= service->next_trc_start || now < service->refreshed_at;
 
+	service->refreshed_at = now;
 	if (changed) {
 		service->next_trc_start = next_trc_start(service->store, now);
 		installed_offer_chains(service->installed, service->store, now);
+		archive_offer_own(service, now);
 	}
 	if (service->is_control)
 		changed |= refresh_signer(service, now);
@@ -62,6 +65,7 @@ static void tick(void *arg)
 
 	service_refresh(service);
 	renewal_consider(service, wall_time());
+	archive_retry(service);
 	if (monotonic_time() >= service->next_sweep) {
 		service->next_sweep = monotonic_time() + SWEEP_INTERVAL;
 		trust_store_prune(service->store, wall_time());
@@ -147,6 +151,7 @@ void trust_service_free(trust_service *service)
 	material_stop(service);
 	trust_fetcher_free(service->fetcher);
 	worker_free(service->worker);
+	archive_stop(service);
 	timer_free(service->tick);
 	installed_free(service->installed);
 	installed_free(service->arriving);

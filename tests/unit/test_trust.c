@@ -3,7 +3,9 @@
 
 #include "pki_cast.h"
 #include "rpc_pair.h"
-#include "trust/service.h"
+#include "trust/internal.h"
+#include "util/file.h"
+#include <ftw.h>
 
 struct scene {
 	struct pair *pair;
@@ -81,14 +83,16 @@ static const chain *new_leaf(struct scene *scene, const struct credential *ca)
 	return cast_member(scene->cast, LEAF_IA, ca, validity, CURVE_P256).chain;
 }
 
-static struct trust_wait *start(struct scene *scene, const chain *wanted, uint64_t trc_serial, struct span span)
+static struct trust_wait *start(struct scene *scene, const chain *wanted, uint64_t trc_serial,
+                                struct span span)
 {
 	struct signer_id id = {wanted->as->ia, wanted->as->key_id, 1, trc_serial};
 
 	return trust_fetch(scene->fetcher, &id, span, pair_target(scene->pair), record, scene);
 }
 
-static void assert_fetch_fails(struct scene *scene, const chain *wanted, uint64_t trc_serial, const char *words)
+static void assert_fetch_fails(struct scene *scene, const chain *wanted, uint64_t trc_serial,
+                               const char *words)
 {
 	scene->failed = 0;
 	start(scene, wanted, trc_serial, ANY_TIME);
@@ -122,7 +126,8 @@ static void a_trc_update_is_fetched_before_the_chain_under_its_root(void **state
 	assert_fetch_fails(scene, scene->served_chain, 1, "no root");
 	start(scene, scene->served_chain, 2, ANY_TIME);
 	RUN_UNTIL(scene->pair, scene->found);
-	assert_int_equal(trust_store_latest_trc(scene->store, 1, wall_time())->payload.id.serial, 2);
+	assert_int_equal(trust_store_latest_trc(scene->store, 1, wall_time())->payload.id.serial,
+	                 2);
 }
 
 static void a_lying_peer_gets_nothing_into_the_store(void **state)
@@ -167,7 +172,8 @@ static void the_fetches_from_one_peer_are_bounded(void **state)
 	assert_in_range(scene->chain_calls, 1, 256);
 }
 
-static trust_service *start_control(struct scene *scene, const as_config *config, const char *name, rpc *node)
+static trust_service *start_control(struct scene *scene, const as_config *config, const char *name,
+                                    rpc *node)
 {
 	struct child_context context = {scene->pair->loop, name, .settings.as = config};
 	trust_service *service = trust_service_new(&context, node, NULL);
@@ -180,7 +186,9 @@ static void a_control_service_asks_its_sibling_and_is_not_asked_back(void **stat
 {
 	struct scene *scene = *state;
 	struct endpoint second = {{AF_INET, {127, 0, 0, 2}}, scene->pair->address.port};
-	g_autofree char *text = g_strdup_printf("isd_as: 1-ff00:0:111\ncontrol: {c1: {address: '%s'}, c2: {address: '%s'}}\n", endpoint_str(&scene->pair->address), endpoint_str(&second));
+	g_autofree char *text = g_strdup_printf(
+		"isd_as: 1-ff00:0:111\ncontrol: {c1: {address: '%s'}, c2: {address: '%s'}}\n",
+		endpoint_str(&scene->pair->address), endpoint_str(&second));
 	g_autoptr(GString) mistakes = g_string_new(NULL);
 	g_autoptr(as_config) config = config_parse("/graft.yaml", text, mistakes);
 	const chain *known = new_leaf(scene, &scene->cast->ca);
@@ -192,11 +200,95 @@ static void a_control_service_asks_its_sibling_and_is_not_asked_back(void **stat
 
 	/* Were they to wait for each other, the call would time out instead. */
 	assert_fetch_fails(scene, known, 1, "has none");
-	assert_true(trust_store_add_chain(trust_service_store(c2), (chain *)known, wall_time(), NULL));
+	assert_true(
+		trust_store_add_chain(trust_service_store(c2), (chain *)known, wall_time(), NULL));
 	start(scene, known, 1, ANY_TIME);
 	RUN_UNTIL(scene->pair, scene->found);
 	trust_service_free(c1);
 	trust_service_free(c2);
+}
+
+/* A control service with a state directory, and a pair that a renewal could have brought it. */
+struct lone_control {
+	as_config *config;
+	char *folder;
+	trust_service *service;
+	struct member renewed;
+};
+
+static struct lone_control lone_control_start(struct scene *scene)
+{
+	g_autoptr(GString) mistakes = g_string_new(NULL);
+	struct span validity = {scene->cast->now, scene->cast->now + 3 * DAY};
+	struct lone_control lone = {
+		.config = config_parse(
+			"/graft.yaml",
+			"isd_as: 1-ff00:0:111\ncontrol: {c1: {address: '127.0.0.1:30252'}}\n",
+			mistakes),
+		.folder = g_dir_make_tmp("graft-trust-XXXXXX", NULL),
+		.renewed =
+			cast_member(scene->cast, LEAF_IA, &scene->cast->ca, validity, CURVE_P256),
+	};
+
+	assert_string_equal(mistakes->str, "");
+	lone.service = start_control(scene, lone.config, "c1", scene->pair->server);
+	lone.service->state_directory = g_strdup(lone.folder);
+	return lone;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
+{
+	return remove(path);
+}
+
+static void lone_control_stop(struct lone_control *lone)
+{
+	trust_service_free(lone->service);
+	config_free(lone->config);
+	assert_int_equal(nftw(lone->folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+	g_free(lone->folder);
+}
+
+static void the_signer_returns_when_a_clock_that_was_ahead_is_put_right(void **state)
+{
+	struct scene *scene = *state;
+	struct lone_control lone = lone_control_start(scene);
+	trust_service *service = lone.service;
+
+	archive_own(service, lone.renewed.chain, lone.renewed.key);
+	RUN_UNTIL(scene->pair, !worker_backlog(service->worker));
+	service_refresh(service);
+	assert_non_null(service->signer);
+
+	trust_store_prune(service->store, wall_time() + 30 * DAY);
+	service_refresh(service);
+	assert_null(service->signer);
+	service->refreshed_at += 30 * DAY;
+	service_refresh(service);
+	assert_non_null(service->signer);
+	lone_control_stop(&lone);
+}
+
+static void a_renewed_key_that_could_not_be_saved_is_saved_later(void **state)
+{
+	struct scene *scene = *state;
+	struct lone_control lone = lone_control_start(scene);
+	trust_service *service = lone.service;
+	g_autofree char *obstacle = g_build_filename(lone.folder, "renewed", NULL);
+
+	assert_true(file_create(obstacle, (struct bytes){}, PUBLIC_MODE, NULL));
+	archive_own(service, lone.renewed.chain, lone.renewed.key);
+	RUN_UNTIL(scene->pair, !worker_backlog(service->worker));
+	assert_true(service->archive_failure.text[0]);
+
+	assert_int_equal(remove(obstacle), 0);
+	timer_set(service->tick, 0);
+	RUN_UNTIL(scene->pair,
+	          !service->archive_failure.text[0] && !worker_backlog(service->worker));
+	archive_offer_own(service, wall_time());
+	service_refresh(service);
+	assert_non_null(service->signer);
+	lone_control_stop(&lone);
 }
 
 #define SCENE(test) cmocka_unit_test_setup_teardown(test, scene_setup, scene_teardown)
@@ -204,12 +296,14 @@ static void a_control_service_asks_its_sibling_and_is_not_asked_back(void **stat
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-SCENE(equal_fetches_share_one_call_and_each_gets_its_own_verdict),
-SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
-SCENE(a_lying_peer_gets_nothing_into_the_store),
-SCENE(nothing_is_asked_about_an_isd_without_a_trc),
-SCENE(the_fetches_from_one_peer_are_bounded),
-SCENE(a_control_service_asks_its_sibling_and_is_not_asked_back),
+		SCENE(equal_fetches_share_one_call_and_each_gets_its_own_verdict),
+		SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
+		SCENE(a_lying_peer_gets_nothing_into_the_store),
+		SCENE(nothing_is_asked_about_an_isd_without_a_trc),
+		SCENE(the_fetches_from_one_peer_are_bounded),
+		SCENE(a_control_service_asks_its_sibling_and_is_not_asked_back),
+		SCENE(the_signer_returns_when_a_clock_that_was_ahead_is_put_right),
+		SCENE(a_renewed_key_that_could_not_be_saved_is_saved_later),
 	};
 
 	return cmocka_run_group_tests_name("trust", tests, NULL, NULL);
