@@ -5,7 +5,6 @@
 
 #define HOP_LIMIT 64
 #define IPV4_DONT_FRAGMENT 0x4000
-#define MAX_SUMMED_LEN (20 * CHECKSUM_CHUNK)
 
 struct departure {
 	const struct xdp_link *from, *to;
@@ -14,26 +13,39 @@ struct departure {
 	__u64 sum; /* see sum_datagram() */
 };
 
-/* Sums `len` bytes of the frame, in however many buffers they lie. Negative on failure. */
-__noinline __s64 sum_frame(struct xdp_md *ctx, __u32 offset, __u32 len)
+struct summing {
+	struct xdp_md *ctx;
+	struct cpu_state *cpu;
+	__s64 sum;
+};
+
+static long sum_chunk(__u32 index, struct summing *s)
 {
-	struct cpu_state *cpu = this_cpu();
-	__s64 sum = 0;
+	__u32 done = index * CHECKSUM_CHUNK, left = s->cpu->transit.len - done;
+	__u64 size = left < CHECKSUM_CHUNK ? left : CHECKSUM_CHUNK;
+	__u8 *chunk = s->cpu->chunk;
 
-	if (!cpu || len > MAX_SUMMED_LEN)
-		return -1;
-	for (__u32 done = 0; done < MAX_SUMMED_LEN && done < len; done += CHECKSUM_CHUNK) {
-		__u64 size = len - done < CHECKSUM_CHUNK ? len - done : CHECKSUM_CHUNK;
-
-		/* Linux 6.1 does not learn from a comparison with zero that the size is not. */
-		OPAQUE(size);
-		size = ((size - 1) & (CHECKSUM_CHUNK - 1)) + 1;
-		if (bpf_xdp_load_bytes(ctx, offset + done, cpu->chunk, size))
-			return -1;
-		*(loose32 *)(cpu->chunk + size) = 0;
-		sum = bpf_csum_diff(NULL, 0, (__be32 *)cpu->chunk, (size + 3) & ~3, sum);
+	/* Linux 6.1 does not learn from a comparison with zero that the size is not. */
+	OPAQUE(size);
+	size = ((size - 1) & (CHECKSUM_CHUNK - 1)) + 1;
+	if (bpf_xdp_load_bytes(s->ctx, s->cpu->transit.scion_offset + done, chunk, size)) {
+		s->sum = -1;
+		return 1;
 	}
-	return sum;
+	*(loose32 *)(chunk + size) = 0;
+	s->sum = bpf_csum_diff(NULL, 0, (__be32 *)chunk, (size + 3) & ~3, s->sum);
+	return s->sum < 0 ? 1 : 0;
+}
+
+/* Sums the SCION packet, in however many buffers it lies. Negative on failure. */
+__noinline __s64 sum_packet(struct xdp_md *ctx)
+{
+	struct summing s = {ctx, this_cpu()};
+
+	if (!s.cpu)
+		return -1;
+	bpf_loop((s.cpu->transit.len + CHECKSUM_CHUNK - 1) / CHECKSUM_CHUNK, sum_chunk, &s, 0);
+	return s.sum;
 }
 
 /*
@@ -63,7 +75,7 @@ CORE enum reason sum_datagram(struct xdp_md *ctx, struct departure *d)
 	REQUIRE(!partial || !is_generic(ctx->ingress_ifindex), UNUSUAL_FRAME);
 	d->sum = pseudo_header + udp->len;
 
-	__s64 payload = sum_frame(ctx, d->transit->scion_offset, d->transit->len);
+	__s64 payload = sum_packet(ctx);
 
 	REQUIRE(payload >= 0, UNUSUAL_FRAME);
 	d->sum += payload;

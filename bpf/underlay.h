@@ -44,12 +44,12 @@ CORE const struct udphdr *udp_before(const struct xdp_md *ctx, __u32 scion_offse
 	return RARELY((const __u8 *)(udp + 1) > frame_end(ctx)) ? NULL : udp;
 }
 
+/* Adding a number to itself with its halves exchanged leaves their sum, carry included, on top. */
 CORE __u32 fold(__u64 sum)
 {
-	sum = (sum >> 32) + (__u32)sum;
-	sum = (sum >> 16) + (__u16)sum;
-	sum = (sum >> 16) + (__u16)sum;
-	return (sum >> 16) + (__u16)sum;
+	__u32 half = (sum + (sum << 32 | sum >> 32)) >> 32;
+
+	return (half + (half << 16 | half >> 16)) >> 16;
 }
 
 /* With `anyone`, the flow as if its source address and port were zero. */
@@ -128,6 +128,7 @@ CORE bool parse_ipv4(struct frame *f, const struct iphdr *ip)
 	    *(const __u8 *)ip != IPV4_PLAIN || ip->protocol != PROTOCOL_UDP ||
 	    ip->frag_off & BE16(IPV4_FRAGMENT_MASK))
 		return false;
+	f->scion_offset += sizeof(*ip);
 	f->len = BE16(ip->tot_len) - sizeof(*ip) - sizeof(struct udphdr);
 	return match_flow(f, (const loose32 *)&ip->saddr, false);
 }
@@ -137,6 +138,7 @@ CORE bool parse_ipv6(struct frame *f, const struct ipv6hdr *ip)
 	if ((__u8 *)(ip + 1) + sizeof(struct udphdr) > frame_end(f->ctx) || ip->version != 6 ||
 	    ip->nexthdr != PROTOCOL_UDP)
 		return false;
+	f->scion_offset += sizeof(*ip);
 	f->len = BE16(ip->payload_len) - sizeof(struct udphdr);
 	return match_flow(f, (const loose32 *)&ip->saddr, true);
 }
@@ -155,21 +157,15 @@ CORE bool parse_underlay(struct frame *f)
 	if (start + ETH_HLEN + VLAN_TAG_LEN > frame_end(f->ctx))
 		return false;
 
-	/* Computed and not branched on, or the verifier would go through the whole core twice. */
-	__u64 tag_len = (__u64)(*type ^ BE16(ETH_P_8021Q)) - 1;
-
-	OPAQUE(tag_len);
-	tag_len = tag_len >> 61 & VLAN_TAG_LEN;
-	f->vlan = BE16(type[1]) & VLAN_ID_MASK & -(tag_len / VLAN_TAG_LEN);
-	type = (const loose16 *)((const __u8 *)type + tag_len);
-	if ((const __u8 *)(type + 1) > frame_end(f->ctx))
-		return false;
-	if (*type == BE16(ETH_P_IP)     ? !parse_ipv4(f, (const void *)(type + 1))
-	    : *type == BE16(ETH_P_IPV6) ? !parse_ipv6(f, (const void *)(type + 1))
-	                                : true)
-		return false;
-	f->scion_offset = ETH_HLEN + tag_len + ip_and_udp_len(f->link);
-	return true;
+	f->scion_offset = ETH_HLEN + sizeof(struct udphdr);
+	if (RARELY(*type == BE16(ETH_P_8021Q))) {
+		f->vlan = BE16(type[1]) & VLAN_ID_MASK;
+		f->scion_offset += VLAN_TAG_LEN;
+		type += VLAN_TAG_LEN / sizeof(*type);
+	}
+	if (!RARELY(*type != BE16(ETH_P_IP)))
+		return parse_ipv4(f, (const void *)(type + 1));
+	return *type == BE16(ETH_P_IPV6) && parse_ipv6(f, (const void *)(type + 1));
 }
 
 /* A tag that the NIC took off cannot be seen here; the router process can still tell. */
