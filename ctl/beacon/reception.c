@@ -180,22 +180,38 @@ static void verified(void *arg, const segment *seg, enum verdict_on_segment verd
 	advance(lane);
 }
 
-static void admit(struct arrival *arrival)
+/* Of all the links that may bring beacons, so that being first is no advantage. */
+static size_t waiting_share(const as_config *as)
 {
-	struct reception *self = arrival->owner;
-	enum fate fate = arrival->seg ? examine(arrival) : FATE_MALFORMED;
-	struct lane *lane = fate == FATE_ACCEPTED ? lane_of(self, arrival->ingress) : NULL;
+	size_t links = 0;
 
-	if (lane && arrival->request &&
-	    lane->waiting_bytes > WAITING_BYTES / g_hash_table_size(self->lanes))
-		fate = overloaded(arrival);
-	if (fate != FATE_ACCEPTED) {
-		conclude(arrival, fate);
+	FOR_EACH(link, as->interfaces, as->interface_count)
+		links += (*link)->link == LINK_CORE || (*link)->link == LINK_PARENT;
+	return WAITING_BYTES / MAX(links, 1);
+}
+
+static void enqueue(struct arrival *arrival)
+{
+	struct lane *lane = lane_of(arrival->owner, arrival->ingress);
+
+	if (arrival->request &&
+	    lane->waiting_bytes > waiting_share(arrival->owner->site->author.as)) {
+		conclude(arrival, overloaded(arrival));
 		return;
 	}
 	lane->waiting_bytes += arrival->seg->raw.len;
 	g_queue_push_tail_link(&lane->waiting, &arrival->link);
 	advance(lane);
+}
+
+static void admit(struct arrival *arrival)
+{
+	enum fate fate = arrival->seg ? examine(arrival) : FATE_MALFORMED;
+
+	if (fate == FATE_ACCEPTED)
+		enqueue(arrival);
+	else
+		conclude(arrival, fate);
 }
 
 static struct arrival *arrival_new(struct reception *self, enum provenance from,

@@ -62,10 +62,11 @@ def run_once(beacons: int, forged: bool = False, beaconing: str = "") -> Run:
         wait_until(lambda: place.run("ss", "-Hlnt").stdout, "the control service to listen")
         caller = stack.enter_context(closing(Caller(place, ip, int(port))))
         processes = usage.family([service.pid])
-        before = usage.cpu_seconds(processes)
+        before, began = usage.cpu_seconds(processes), time.monotonic()
         print(file=load.stdin, flush=True)
         latencies = time_lookups(caller, load)
-        cores = (usage.cpu_seconds(processes) - before) / (INTERVAL * INTERVALS)
+        elapsed = max(time.monotonic() - began, INTERVAL * INTERVALS)
+        cores = (usage.cpu_seconds(processes) - before) / elapsed
         assert forged or caller.call(LOOKUP, UP_SEGMENTS), "no up segment came of the beacons"
         memory = usage.peak_mib(processes)
         answered = [parent["answered"] for parent in json.load(load.stdout)]
