@@ -63,6 +63,17 @@ EVP_PKEY *key_generate(enum curve curve)
 	return key;
 }
 
+/* OpenSSL decodes the point at infinity, under which anyone can sign, and cannot encode it again.
+ */
+static bool has_valid_point(const EVP_PKEY *key)
+{
+	g_autoptr(EVP_PKEY_CTX) context = EVP_PKEY_CTX_new_from_pkey(NULL, (EVP_PKEY *)key, NULL);
+	bool valid = context && EVP_PKEY_public_check_quick(context) == 1;
+
+	ERR_clear_error();
+	return valid;
+}
+
 bool key_curve(const EVP_PKEY *key, enum curve *curve)
 {
 	char group[32];
@@ -72,7 +83,7 @@ bool key_curve(const EVP_PKEY *key, enum curve *curve)
 		return false;
 	for (*curve = 0; *curve < CURVE_COUNT; ++*curve)
 		if (OBJ_sn2nid(group) == curves[*curve].nid)
-			return true;
+			return has_valid_point(key);
 	return false;
 }
 

@@ -354,6 +354,22 @@ static void a_response_for_another_key_is_refused(void **state)
 	               "another AS or key");
 }
 
+/* Its signature is the generator's x and the digest, which verifies under that point. */
+static void a_request_for_the_point_at_infinity_is_refused(void **state)
+{
+	static const char request[] =
+		"-----BEGIN CERTIFICATE REQUEST-----\n"
+		"MIGYMEECAQAwHzEdMBsGCysGAQQBg7AcAQIBDAwxLWZmMDA6MDoxMTEwGTATBgcq\n"
+		"hkjOPQIBBggqhkjOPQMBBwMCAACgADAKBggqhkjOPQQDAgNHADBEAiBrF9Hy4SxC\n"
+		"R/i85uVjpEDydwN9gS3rM6D0oTlF2JjClgIgBGVldeAf28GRPdYMn9TgcfZndiN2\n"
+		"KMebyh3xX4g6MGU=\n"
+		"-----END CERTIFICATE REQUEST-----\n";
+	struct error err;
+	isd_as ia;
+
+	assert_refused(request_decode(TEXT(request), &ia, &err), err, "key is not on P-256");
+}
+
 static GBytes *saved_as(GBytes *pem, const char *start, const char *line_end, const char *encoding)
 {
 	g_autofree char *plain = g_strndup(g_bytes_get_data(pem, NULL), g_bytes_get_size(pem));
@@ -422,6 +438,7 @@ int main(void)
 		cmocka_unit_test(one_as_cannot_fill_the_store),
 		cmocka_unit_test(a_renewal_needs_both_keys_and_the_same_as),
 		cmocka_unit_test(a_response_for_another_key_is_refused),
+		cmocka_unit_test(a_request_for_the_point_at_infinity_is_refused),
 		cmocka_unit_test(chains_and_keys_are_read_however_they_were_saved),
 	};
 
