@@ -4,7 +4,8 @@
 #include <openssl/x509v3.h>
 
 #define SCION_PURPOSE "1.3.6.1.4.1.55324.1.3."
-#define SERIAL_BITS 159 /* the most that fits the 20 bytes of RFC 5280 */
+#define SERIAL_BITS 159            /* the most that fits the 20 bytes of RFC 5280 */
+#define MAX_CERTIFICATE_SIZE 16384 /* usual ones have under 1,000 bytes */
 #define NOT_A_CA (-1)
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(BIGNUM, BN_free)
@@ -185,6 +186,10 @@ static bool check_profile(certificate *cert, struct error *err)
 
 certificate *certificate_decode(struct bytes der, struct error *err)
 {
+	if (der.len > MAX_CERTIFICATE_SIZE) {
+		error_set(err, "not a certificate of at most %d bytes", MAX_CERTIFICATE_SIZE);
+		return NULL;
+	}
 	g_autoptr(certificate) cert = g_atomic_rc_box_new0(certificate);
 
 	cert->der = g_bytes_new(der.data, der.len);

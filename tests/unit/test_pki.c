@@ -113,6 +113,18 @@ static void weak_hashes_and_endless_validity_are_refused(void **state)
 	               "never expires");
 }
 
+static void a_certificate_too_large_to_hold_thousands_of_is_refused(void **state)
+{
+	struct cast *cast = *state;
+	g_autoptr(X509) x509 = X509_dup(cast->root.cert->x509);
+	g_autofree char *padding = g_strnfill(16384, 'x');
+	struct error err;
+
+	set_extension(x509, "nsComment", padding);
+	assert_refused(decodes_when_signed(x509, cast->root.key, EVP_sha256(), &err), err,
+	               "at most 16384 bytes");
+}
+
 static void add_ia(X509_NAME *name, const char *text)
 {
 	assert_true(X509_NAME_add_entry_by_txt(name, "1.3.6.1.4.1.55324.1.2.1",
@@ -427,6 +439,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(each_kind_of_certificate_is_held_to_its_profile),
 		cmocka_unit_test(weak_hashes_and_endless_validity_are_refused),
+		cmocka_unit_test(a_certificate_too_large_to_hold_thousands_of_is_refused),
 		cmocka_unit_test(a_name_holds_one_canonical_isd_as),
 		cmocka_unit_test(a_chain_needs_its_own_ca_and_a_root_of_the_trc),
 		cmocka_unit_test(a_ca_vouches_neither_beyond_its_time_nor_its_isd),
