@@ -2,6 +2,7 @@
 #include "proto/segment.pb-c.h"
 #include "segment/epic.h"
 #include "segment/segment.h"
+#include "segment/strict.h"
 #include "util/protobuf.h"
 #include <endian.h>
 
@@ -59,6 +60,12 @@ static bool read_hop(const Pb__HopField *field, struct hop *hop, struct error *e
 	return true;
 }
 
+static bool read_mtu(uint32_t announced, uint16_t *mtu, struct error *err)
+{
+	*mtu = MIN(announced, UINT16_MAX);
+	return announced <= INT32_MAX || fail(err, "an MTU exceeds 31 bits");
+}
+
 static bool read_peer(const Pb__PeerEntry *message, uint16_t egress, struct peer_entry *peer,
                       struct error *err)
 {
@@ -72,8 +79,7 @@ static bool read_peer(const Pb__PeerEntry *message, uint16_t egress, struct peer
 		return fail(err, "its egress is %u, but the hop's is %u", peer->hop.egress, egress);
 	peer->ia = message->peer_isd_as;
 	peer->interface = message->peer_interface;
-	peer->mtu = MIN(message->peer_mtu, UINT16_MAX);
-	return true;
+	return read_mtu(message->peer_mtu, &peer->mtu, err);
 }
 
 static bool read_peers(const Pb__AsEntrySignedBody *body, struct as_entry *entry, struct error *err)
@@ -96,7 +102,9 @@ static size_t read_addresses(char *const *texts, size_t count, struct endpoint *
 	for (size_t i = 0; i < count && found < size; i++) {
 		struct endpoint address;
 
-		if (endpoint_parse(texts[i], &address, NULL))
+		/* The reference takes no IPv4 address in brackets. */
+		if (endpoint_parse(texts[i], &address, NULL) &&
+		    (*texts[i] != '[' || strchr(texts[i], ':') != strrchr(texts[i], ':')))
 			addresses[found++] = address;
 	}
 	return found;
@@ -155,9 +163,9 @@ static bool read_body(const Pb__AsEntrySignedBody *body, struct as_entry *entry,
 		return fail(err, "%s is a wildcard", ia_str(body->isd_as));
 	entry->ia = body->isd_as;
 	entry->next_ia = body->next_isd_as;
-	entry->mtu = MIN(body->mtu, UINT16_MAX);
-	entry->ingress_mtu = MIN(body->hop_entry->ingress_mtu, UINT16_MAX);
-	return read_hop(body->hop_entry->hop_field, &entry->hop, err) &&
+	return read_mtu(body->mtu, &entry->mtu, err) &&
+	       read_mtu(body->hop_entry->ingress_mtu, &entry->ingress_mtu, err) &&
+	       read_hop(body->hop_entry->hop_field, &entry->hop, err) &&
 	       read_peers(body, entry, err) && read_discovery(body, entry, err);
 }
 
@@ -277,7 +285,7 @@ const segment *segment_parse(struct bytes raw, enum segment_form form, struct er
 	auto_pb Pb__PathSegment *message =
 		raw.len <= MAX_SEGMENT_SIZE ? PB_UNPACK(path_segment, raw) : NULL;
 
-	if (!check_size(message, form, err))
+	if (!check_size(message, form, err) || !check_strict_encoding(raw, err))
 		return NULL;
 
 	segment *seg = g_atomic_rc_box_new0(segment);

@@ -203,6 +203,10 @@ static void each_fault_of_form_is_named(void **state)
 	MALFORMED(0, body->hop_entry->hop_field->egress = 0, "no next AS");
 	MALFORMED(0, body->hop_entry->hop_field->exp_time = 256, "8 bits");
 	MALFORMED(0, body->hop_entry->hop_field->mac.len = 5, "MAC has 5 bytes");
+	MALFORMED(0, body->mtu = 1U << 31, "31 bits");
+	MALFORMED(1, body->hop_entry->ingress_mtu = 1U << 31, "31 bits");
+	MALFORMED(1, body->peer_entries[0]->peer_mtu = 1U << 31, "31 bits");
+	MALFORMED(1, body->extensions->static_info->note[0] = '\xfc', "not UTF-8");
 	MALFORMED(0, body->isd_as = IA(1, 0), "wildcard");
 	MALFORMED(0, body->next_isd_as = IA(1, 99), "leads to 1-99, but 1-11 follows");
 	MALFORMED(1, body->next_isd_as = 0, "no next AS");
