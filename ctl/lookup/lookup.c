@@ -71,7 +71,7 @@ static void on_loaded(void *arg, const segment *seg, uint16_t ingress)
 	database_insert(shelf->lookup->database, shelf->type, seg);
 }
 
-/* The AS file may have changed since the segment was made. */
+/* The AS file may have changed since the segment was made, or the clock been set back. */
 static bool is_still_valid(void *arg, const segment *seg)
 {
 	static const enum link_type links[] = {[SEGMENT_UP] = LINK_PARENT,
@@ -86,7 +86,8 @@ static bool is_still_valid(void *arg, const segment *seg)
 
 	return ours->ia == config->ia && seg->entry_count > 1 && interface &&
 	       interface->link == links[shelf->type] &&
-	       interface->neighbour == ours[down ? 1 : -1].ia && seg->expiry > wall_time();
+	       interface->neighbour == ours[down ? 1 : -1].ia &&
+	       segment_is_current(seg, wall_time(), NULL);
 }
 
 static void sweep(void *arg)

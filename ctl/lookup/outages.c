@@ -116,20 +116,33 @@ enum standing outages_judge(const struct outages *outages, const segment *seg, s
 	return worst;
 }
 
-void outages_filter(const struct outages *outages, GPtrArray *segments, struct instant now)
+/* Up or down segments stand in for each other; core segments only if they lead to the same AS. */
+static const isd_as *group_of(enum segment_type type, const segment *seg)
 {
-	enum standing best = STANDING_REVOKED;
+	static const isd_as all;
+
+	return type == SEGMENT_CORE ? &seg->entries[0].ia : &all;
+}
+
+void outages_filter(const struct outages *outages, enum segment_type type, GPtrArray *segments,
+                    struct instant now)
+{
+	g_autoptr(GHashTable) served = g_hash_table_new(g_int64_hash, g_int64_equal);
+	g_autoptr(GPtrArray) revoked = g_ptr_array_new();
 	unsigned kept = 0;
 
 	FOR_EACH(seg, segments->pdata, segments->len) {
 		enum standing standing = outages_judge(outages, *seg, now);
 
-		if (standing < best) {
-			best = standing;
-			kept = 0;
-		}
-		if (standing == best)
+		if (standing == STANDING_REVOKED)
+			g_ptr_array_add(revoked, *seg);
+		if (standing == STANDING_GOOD) {
+			g_hash_table_add(served, (void *)group_of(type, *seg));
 			segments->pdata[kept++] = *seg;
+		}
 	}
+	FOR_EACH(seg, revoked->pdata, revoked->len)
+		if (!g_hash_table_contains(served, group_of(type, *seg)))
+			segments->pdata[kept++] = *seg;
 	g_ptr_array_set_size(segments, (int)kept);
 }

@@ -32,4 +32,5 @@ bool outages_revoke(struct outages *outages, isd_as ia, uint16_t interface, nano
 
 enum standing outages_judge(const struct outages *outages, const segment *seg, struct instant now);
 /* Drops from an array of borrowed segments the unusable, and the revoked if others remain. */
-void outages_filter(const struct outages *outages, GPtrArray *segments, struct instant now);
+void outages_filter(const struct outages *outages, enum segment_type type, GPtrArray *segments,
+                    struct instant now);

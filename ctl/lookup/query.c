@@ -112,7 +112,7 @@ static bool gather(struct query *query, GPtrArray *segments, struct instant now)
 			database_collect(lookup->database, query->outcome.type, dst, segments);
 		else
 			promising |= gather_cached(query, (struct question){*src, dst}, segments);
-	outages_filter(lookup->outages, segments, now);
+	outages_filter(lookup->outages, query->outcome.type, segments, now);
 	FOR_EACH(seg, (const segment **)segments->pdata, segments->len)
 		query->outcome.fresh_until =
 			MIN(query->outcome.fresh_until, now.monotonic + (*seg)->expiry - now.wall);

@@ -179,6 +179,16 @@ static void receive(struct registration *registration, unsigned type, struct byt
 		verify(registration, seg);
 }
 
+/* Another control service of this AS calls on the empty path. */
+static bool may_register(const as_config *config, const struct remote *caller)
+{
+	struct path_fields path;
+
+	return ISD_OF(caller->addr.ia) == ISD_OF(config->ia) &&
+	       (caller->path.type == PATH_EMPTY ||
+	        (path_decode(&caller->path, &path) && path.info_count == 1));
+}
+
 static void on_request(void *registry, struct rpc_request *request)
 {
 	const Pb__SegmentsRegistrationRequest *message = request->message;
@@ -188,7 +198,10 @@ static void on_request(void *registry, struct rpc_request *request)
 	*registration = (struct registration){registry, request, .unfinished = 1};
 	FOR_EACH(group, message->groups, message->n_groups)
 		count += (*group)->list ? (*group)->list->n_segments : 0;
-	if (count > MAX_SEGMENTS_PER_CALL)
+	if (!may_register(registration->registry->lookup->config, request->peer))
+		refuse(registration, REGISTRATION_FOREIGN,
+		       "the call must come from this ISD, over a path of one segment");
+	else if (count > MAX_SEGMENTS_PER_CALL)
 		refuse(registration, REGISTRATION_MALFORMED,
 		       "more than " G_STRINGIFY(MAX_SEGMENTS_PER_CALL) " segments in one call");
 	else

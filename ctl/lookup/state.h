@@ -29,6 +29,7 @@ enum lookup_result {
 	X(UPDATED, "ok_updated")        \
 	X(KNOWN, "ok_old")              \
 	X(MALFORMED, "err_parse")       \
+	X(FOREIGN, "err_caller")        \
 	X(NOT_DOWN, "err_segment_type") \
 	X(NOT_OURS, "err_origin")       \
 	X(NOT_CURRENT, "err_time")      \

@@ -81,22 +81,28 @@ static struct result ask(struct bench *bench, enum member member, isd_as src, is
 	return ask_at(bench, as_host_of(bench, member), src, dst);
 }
 
-static struct result register_at(struct bench *bench, enum member core, enum segment_type type,
-                                 const segment *seg)
+static struct result register_from(struct bench *bench, rpc *caller, struct remote to,
+                                   enum segment_type type, const segment *seg)
 {
 	Pb__SegmentsRegistrationRequest request = PB__SEGMENTS_REGISTRATION_REQUEST__INIT;
-	struct remote to = remote_of(bench, core);
 	struct segment_group group;
 	struct result result = {0};
 
 	segment_group_init(&group, type, &(GPtrArray){(void **)&seg, 1});
 	request.groups = &group.pointer;
 	request.n_groups = 1;
-	rpc_call(bench->services[OTHER_LEAF].node, (struct rpc_target){.scion = &to},
-	         &rpc_registration, &request, 20 * SECOND, on_result, &result);
+	rpc_call(caller, (struct rpc_target){.scion = &to}, &rpc_registration, &request,
+	         20 * SECOND, on_result, &result);
 	segment_group_clear(&group);
 	BENCH_UNTIL(bench, result.done);
 	return result;
+}
+
+static struct result register_at(struct bench *bench, enum member core, enum segment_type type,
+                                 const segment *seg)
+{
+	return register_from(bench, bench->services[OTHER_LEAF].node, remote_of(bench, core), type,
+	                     seg);
 }
 
 static void register_down(struct bench *bench, enum member core, uint16_t interface)
@@ -210,6 +216,40 @@ static void each_refused_registration_is_counted_under_its_cause(void **state)
 	}
 	assert_int_equal(database_find(LOOKUP(CORE_A)->database, SEGMENT_DOWN, good)->timestamp,
 	                 newer->timestamp);
+}
+
+static void only_a_caller_in_the_isd_on_one_segment_may_register(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *seg = bench_segment(bench, CORE_A, 1, 0);
+	struct remote direct = remote_of(bench, CORE_A), roundabout = direct;
+	struct rpc_scion_options abroad = {IA(2, 1), {direct.next_hop.ip}};
+	rpc *stranger = rpc_new(bench->loop), *leaf = bench->services[LEAF].node;
+	struct path_fields two = {0};
+
+	assert_true(rpc_open_scion(stranger, &abroad, NULL));
+	segment_path(seg, AGAINST, &direct.path);
+	segment_append_to_path(seg, AGAINST, &two);
+	segment_append_to_path(seg, AGAINST, &two);
+	path_encode(&two, &roundabout.path);
+	assert_int_equal(register_from(bench, stranger, direct, SEGMENT_DOWN, seg).status,
+	                 RPC_INVALID_ARGUMENT);
+	assert_int_equal(register_from(bench, leaf, roundabout, SEGMENT_DOWN, seg).status,
+	                 RPC_INVALID_ARGUMENT);
+	assert_int_equal(LOOKUP(CORE_A)->counters.registrations[REGISTRATION_FOREIGN], 2);
+	assert_int_equal(register_from(bench, leaf, direct, SEGMENT_DOWN, seg).status, RPC_OK);
+	rpc_free(stranger);
+}
+
+static void a_segment_from_before_the_clock_was_set_back_makes_way(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *future = bench_segment(bench, CORE_A, 1, -HOUR);
+
+	lookup_add(LOOKUP(CORE_A), SEGMENT_DOWN, future);
+	lookup_apply(LOOKUP(CORE_A), bench->services[CORE_A].config);
+	register_down(bench, CORE_A, 1);
+	assert_int_equal(LOOKUP(CORE_A)->counters.registrations[REGISTRATION_NEW], 1);
 }
 
 static void count_answer(void *answered, GPtrArray *segments, const char *error)
@@ -395,6 +435,27 @@ static void links_that_are_down_or_revoked_leave_replies_and_return(void **state
 	assert_int_equal(UPS, 0);
 }
 
+static void a_revocation_leaves_a_core_segment_to_each_as(void **state)
+{
+	struct bench *bench = *state;
+	auto_segment *to_a = bench_segment(bench, CORE_A, 1, 0);
+	auto_segment *also_to_a = bench_segment(bench, CORE_A, 2, 0);
+	auto_segment *to_b = bench_segment(bench, CORE_B, 3, 0);
+	g_autoptr(GPtrArray) reply = g_ptr_array_new();
+
+	g_ptr_array_extend(
+		reply, &(GPtrArray){(void *[]){(void *)to_a, (void *)also_to_a, (void *)to_b}, 3},
+		NULL, NULL);
+	lookup_revoke(LOOKUP(LEAF), IA_OF(CORE_A), 1, HOUR);
+	lookup_revoke(LOOKUP(LEAF), IA_OF(CORE_B), 3, HOUR);
+	outages_filter(LOOKUP(LEAF)->outages, SEGMENT_CORE, reply, instant_now());
+	assert_int_equal(reply->len, 2);
+	assert_false(g_ptr_array_find(reply, to_a, NULL));
+	outages_filter(LOOKUP(LEAF)->outages, SEGMENT_UP, reply, instant_now());
+	assert_int_equal(reply->len, 1);
+	assert_ptr_equal(reply->pdata[0], also_to_a);
+}
+
 static void a_registration_reaches_a_sibling_also_one_that_was_away(void **state)
 {
 	struct bench *bench = *state;
@@ -437,6 +498,8 @@ int main(void)
 		ON_BENCH(wildcards_bring_the_segments_of_every_core_as),
 		ON_BENCH(questions_that_the_draft_forbids_are_refused),
 		ON_BENCH(each_refused_registration_is_counted_under_its_cause),
+		ON_BENCH(only_a_caller_in_the_isd_on_one_segment_may_register),
+		ON_BENCH(a_segment_from_before_the_clock_was_set_back_makes_way),
 		ON_BENCH(identical_questions_share_one_request),
 		ON_BENCH(a_partial_answer_is_soon_replaced),
 		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
@@ -446,6 +509,7 @@ int main(void)
 		ON_BENCH(a_far_end_with_too_many_segments_loses_its_oldest),
 		ON_BENCH(a_reply_is_verified_before_it_is_passed_on),
 		ON_BENCH(links_that_are_down_or_revoked_leave_replies_and_return),
+		ON_BENCH(a_revocation_leaves_a_core_segment_to_each_as),
 		ON_BENCH(a_registration_reaches_a_sibling_also_one_that_was_away),
 		ON_BENCH(a_restart_keeps_what_was_held_and_not_what_was_withdrawn),
 	};
