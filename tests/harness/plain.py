@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from harness.commands import wait_until
 from harness.lab import Json, Lab
@@ -25,8 +25,9 @@ class PlainHost(Namespace):
         """Whether a ping from here to there comes back."""
         return self.run("ping", "-c", 1, "-W", 1, *flags, address, check=False).returncode == 0
 
-    def await_ping(self, other: "PlainHost", timeout: float = 40) -> None:
-        wait_until(lambda: all(map(self.answers, other.addresses.values())),
+    def await_ping(self, other: "PlainHost", timeout: float = 40,
+                   versions: Sequence[int] = (4, 6)) -> None:
+        wait_until(lambda: all(self.answers(other.addresses[each]) for each in versions),
                    f"pings from {self.name} to {other.name}", timeout)
 
     def _serve(self, port: int, *words: object) -> "subprocess.Popen[str]":
