@@ -21,4 +21,4 @@ gateways:
     accept: [10.128.0.0/9, "fd02::/16"] # what a remote gateway may claim
     paths: {count: 2} # flows use both uplinks
     remotes:
-      1-ff00:0:110: # the carrier, whose prefixes are learnt
+      1-ff00:0:110: {} # the carrier, whose prefixes are learnt

@@ -43,6 +43,7 @@ static void diagnose_session(const struct session *session, struct report *repor
 
 static void diagnose_remote(const struct remote_as *remote, struct report *report)
 {
+	const struct ip *source = &remote->last_foreign_source;
 	bool discovered = false;
 
 	if (remote->paths->len == 0 || (*remote->lookup.error.text && !remote_as_session(remote))) {
@@ -64,11 +65,13 @@ static void diagnose_remote(const struct remote_as *remote, struct report *repor
 			"no gateway known in %s: %s", ia_str(remote->ia),
 			*remote->discovery.error.text ? remote->discovery.error.text
 						      : "still asking");
-	if (is_recent(remote->last_foreign_time))
+	/* Packets may also just have come before their prefix. */
+	if (is_recent(remote->last_foreign_time) &&
+	    !remote_as_has(remote, source->family, source->bytes))
 		report_problem(report, "gateway_source_not_accepted",
 		               "if the address is theirs, have it advertised and accepted",
 		               "%s sends packets from %s, outside the prefixes accepted from it",
-		               ia_str(remote->ia), ip_str(&remote->last_foreign_source));
+		               ia_str(remote->ia), ip_str(source));
 }
 
 /* A carrier's gateway that has lost its uplink should not say so a thousand times. */
@@ -99,7 +102,8 @@ void gateway_diagnose(const struct gateway *gateway, struct report *report)
 		               "keep the routers' addresses out of the remote prefixes",
 		               "the route to a border router leads into %s",
 		               gateway->config->device);
-	if (is_recent(gateway->last_unknown_time))
+	if (is_recent(gateway->last_unknown_time) &&
+	    !gateway_remote(gateway, gateway->last_unknown_as))
 		report_problem(report, "gateway_unknown_as", "add it to `remotes` if it is welcome",
 		               "%s sends frames, and is not among the remotes",
 		               ia_str(gateway->last_unknown_as));

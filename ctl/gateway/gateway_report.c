@@ -66,12 +66,13 @@ static json_t *path_row(const struct session *session, const struct lane *lane)
 	                            ? "in_use"
 	                            : "standby";
 
-	return json_pack("{ss ss ss ss so sI ss ss}", "gateway", session->remote->gateway->name,
+	return json_pack("{ss ss ss ss so sI sI ss ss}", "gateway", session->remote->gateway->name,
 	                 "isd_as", ia_str(session->remote->ia), "remote",
 	                 endpoint_str(&session->addresses.control), "state", state, "round_trip_us",
 	                 lane->alive ? json_integer(lane->round_trip / MICROSECOND) : json_null(),
-	                 "frames", (json_int_t)lane->stream.sequence, "expiry",
-	                 time_str(lane->path->expiry), "hops", hops);
+	                 "mtu", (json_int_t)lane->stream.mtu, "frames",
+	                 (json_int_t)lane->stream.sequence, "expiry", time_str(lane->path->expiry),
+	                 "hops", hops);
 }
 
 static const struct {

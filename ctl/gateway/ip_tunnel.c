@@ -167,16 +167,6 @@ static void write_device(void *arg, const struct virtio_net_hdr *offload, struct
 		discard(tunnel, DISCARD_DEVICE);
 }
 
-static bool may_send_from(const struct remote_as *remote, const struct ip_packet *packet)
-{
-	const struct lpm_entry *entry =
-		lpm_find(remote->gateway->table, packet->family, packet->source);
-
-	while (entry && entry->owner != remote)
-		entry = entry->wider;
-	return entry;
-}
-
 static void receive_packet(void *arg, struct bytes bytes)
 {
 	struct ip_tunnel *tunnel = arg;
@@ -185,7 +175,7 @@ static void receive_packet(void *arg, struct bytes bytes)
 
 	if (!ip_packet_read(bytes, &packet)) {
 		discard(tunnel, DISCARD_INVALID_PACKET);
-	} else if (!may_send_from(sender, &packet)) {
+	} else if (!remote_as_has(sender, packet.family, packet.source)) {
 		discard(tunnel, DISCARD_SOURCE);
 		sender->foreign_sources++;
 		sender->last_foreign_source = ip_from_bytes(packet.family, packet.source);
@@ -197,6 +187,25 @@ static void receive_packet(void *arg, struct bytes bytes)
 	}
 }
 
+/* All else that routers say of our frames, they also say of our probes. */
+static void receive_error(struct ip_tunnel *tunnel, struct bytes wire)
+{
+	struct scion_packet quoted;
+	struct scmp message;
+
+	if (!scmp_decode(wire, &message) || message.type != SCMP_PACKET_TOO_BIG ||
+	    !packet_decode_quote(message.data, &quoted) ||
+	    quoted.payload.len < sizeof(struct frame_header))
+		return;
+
+	const struct frame_header *frame = (const void *)quoted.payload.data;
+	struct lane *lane =
+		lane_find(gateway_remote(tunnel->gateway, quoted.dst.ia), ntohl(frame->stream));
+
+	if (lane)
+		lane_note_mtu(lane, message.mtu, tunnel->now);
+}
+
 static void receive_frame(struct ip_tunnel *tunnel, struct bytes wire)
 {
 	struct gateway *gateway = tunnel->gateway;
@@ -206,7 +215,8 @@ static void receive_frame(struct ip_tunnel *tunnel, struct bytes wire)
 		discard(tunnel, DISCARD_INVALID_FRAME);
 		return;
 	}
-	/* What routers say of our frames, they also say of our probes. */
+	if (packet.protocol == PROTOCOL_SCMP)
+		receive_error(tunnel, packet.payload);
 	if (packet.protocol != PROTOCOL_UDP)
 		return;
 	tunnel->sender = gateway_remote(gateway, packet.src.ia);

@@ -11,6 +11,8 @@
 /* For this long after it failed, a path is used only for want of others. */
 #define PROBATION (10 * SECOND)
 #define LATENCY_NOISE (2 * MILLISECOND)
+#define REPORTED_MTU_LIFETIME (10 * MINUTE)
+#define MIN_REPORTED_MTU 576
 
 static const struct gateway_paths *wishes(const struct session *session)
 {
@@ -105,7 +107,7 @@ static bool is_eligible(const struct session *session, const struct known_path *
 	       path_policy_allows(session->remote->policy, path->interfaces, path->interface_count);
 }
 
-static struct lane **find_lane(struct session *session, const full_path *path)
+static struct lane **lane_over(struct session *session, const full_path *path)
 {
 	FOR_EACH(lane, session->lanes, session->lane_count)
 		if (*lane && fingerprint_equal(&(*lane)->path->fingerprint, &path->fingerprint))
@@ -126,7 +128,7 @@ static struct lane *take_lane(struct session *session, const struct known_path *
 {
 	struct remote_as *remote = session->remote;
 	const struct endpoint *data = &session->addresses.data;
-	struct lane **old = find_lane(session, known->path);
+	struct lane **old = lane_over(session, known->path);
 	struct lane *lane = old ? g_steal_pointer(old) : g_new0(struct lane, 1);
 	struct scion_addr from =
 		scion_addr_of(remote->gateway->as->ia, &remote->gateway->bound.data);
@@ -137,8 +139,11 @@ static struct lane *take_lane(struct session *session, const struct known_path *
 		                               .sent = &remote->sent};
 	g_clear_pointer(&lane->path, full_path_unref);
 	lane->path = full_path_ref(known->path);
+	lane->session = session;
 	lane->announced = known->announced;
-	stream_aim(&lane->stream, &from, &to, lane->path->mtu);
+	stream_aim(&lane->stream, &from, &to,
+	           now < lane->reported_until ? MIN(lane->reported_mtu, lane->path->mtu)
+	                                      : lane->path->mtu);
 	if (!old)
 		send_probe(session, lane, now);
 	return lane;
@@ -182,7 +187,7 @@ void lanes_renew(struct session *session, nanos now)
 	struct lane *lanes[MAX_LANES];
 
 	for (size_t i = 0; i < count; i++) {
-		struct lane **old = find_lane(session, options[i].path);
+		struct lane **old = lane_over(session, options[i].path);
 
 		if (i < wanted || (old && (*old)->in_use))
 			lanes[kept++] = take_lane(session, options[i].owner, now);
@@ -233,8 +238,20 @@ void lanes_probe(struct session *session, nanos now)
 		choose_in_use(session, now);
 }
 
-void lanes_note_reply(struct session *session, struct lane *lane, nanos round_trip, nanos now)
+struct lane *lane_find(const struct remote_as *remote, uint64_t stream)
 {
+	if (!remote)
+		return NULL;
+	FOR_EACH_SESSION(session, remote)
+	FOR_EACH(lane, (*session)->lanes, (*session)->lane_count)
+		if ((*lane)->stream.id == stream)
+			return *lane;
+	return NULL;
+}
+
+void lane_note_reply(struct lane *lane, nanos round_trip, nanos now)
+{
+	struct session *session = lane->session;
 	bool revived = !lane->alive;
 
 	lane->round_trip = lane->round_trip ? (7 * lane->round_trip + round_trip) / 8 : round_trip;
@@ -246,10 +263,21 @@ void lanes_note_reply(struct session *session, struct lane *lane, nanos round_tr
 }
 
 /* A lane that was never alive waits for its probes to go unanswered, which paces the search. */
-void lanes_note_failure(struct session *session, struct lane *lane, nanos now)
+void lane_note_failure(struct lane *lane, nanos now)
 {
 	if (!lane->alive)
 		return;
-	mark_dead(session, lane, now);
-	lanes_renew(session, now);
+	mark_dead(lane->session, lane, now);
+	lanes_renew(lane->session, now);
+}
+
+void lane_note_mtu(struct lane *lane, uint16_t mtu, nanos now)
+{
+	if (mtu >= lane->stream.mtu || mtu < MIN_REPORTED_MTU ||
+	    !stream_fits(&lane->path->raw, mtu))
+		return;
+	log_info("a path to %s announces an MTU of %u, but carries only %u",
+	         ia_str(lane->session->remote->ia), lane->path->mtu, mtu);
+	lane->stream.mtu = lane->reported_mtu = mtu;
+	lane->reported_until = now + REPORTED_MTU_LIFETIME;
 }

@@ -50,22 +50,15 @@ static bool read_probe(struct bytes wire, struct probe_data *data)
 
 static void conclude(struct remote_as *remote, const struct probe_data *data, bool answered)
 {
+	struct lane *lane = lane_find(remote, data->stream);
 	nanos now = monotonic_time();
 
-	if (data->sent >= now || data->sent < now - MAX_ROUND_TRIP)
+	if (!lane || data->sent >= now || data->sent < now - MAX_ROUND_TRIP)
 		return;
-	FOR_EACH_SESSION(session, remote)
-	{
-		FOR_EACH(lane, (*session)->lanes, (*session)->lane_count) {
-			if ((*lane)->stream.id != data->stream)
-				continue;
-			if (answered)
-				lanes_note_reply(*session, *lane, now - data->sent, now);
-			else
-				lanes_note_failure(*session, *lane, now);
-			return;
-		}
-	}
+	if (answered)
+		lane_note_reply(lane, now - data->sent, now);
+	else
+		lane_note_failure(lane, now);
 }
 
 static void on_probe(void *arg, const struct datagram *datagram)
@@ -90,8 +83,7 @@ static void on_scmp(void *arg, const struct datagram *datagram, const struct scm
 	struct probe_data data;
 
 	if (SCMP_IS_ERROR(message->type) && packet_decode_quote(message->data, &quoted) &&
-	    read_probe(quoted.payload, &data) && data.token == gateway->probe_token &&
-	    gateway_remote(gateway, quoted.dst.ia))
+	    read_probe(quoted.payload, &data) && data.token == gateway->probe_token)
 		conclude(gateway_remote(gateway, quoted.dst.ia), &data, false);
 }
 

@@ -27,6 +27,15 @@ void remote_as_publish(struct remote_as *remote)
 		timer_set(gateway->rebuild, REBUILD_SHARE * gateway->rebuild_time);
 }
 
+bool remote_as_has(const struct remote_as *remote, int family, const uint8_t *address)
+{
+	const struct lpm_entry *entry = lpm_find(remote->gateway->table, family, address);
+
+	while (entry && entry->owner != remote)
+		entry = entry->wider;
+	return entry;
+}
+
 const struct session *remote_as_session(const struct remote_as *remote)
 {
 	const struct session *fallback = NULL;

@@ -21,12 +21,15 @@
 #define ANY_SESSION MAX_SESSIONS
 
 struct lane {
+	struct session *session;
 	full_path *path;
 	nanos announced;  /* the latency in its beacons, or 0 */
 	nanos round_trip; /* smoothed */
 	bool alive, in_use;
-	unsigned unanswered; /* probes in a row */
-	nanos asked_since;   /* the first of them */
+	unsigned unanswered;   /* probes in a row */
+	nanos asked_since;     /* the first of them */
+	uint16_t reported_mtu; /* by a router, below that in the beacons */
+	nanos reported_until;
 	struct stream stream;
 };
 
@@ -126,6 +129,8 @@ void remote_as_apply(struct remote_as *remote, const struct remote_as_config *co
 void remote_as_wake(struct remote_as *remote, nanos now);
 /* The prefixes learnt from one of its gateways have changed. */
 void remote_as_publish(struct remote_as *remote);
+/* Whether the address lies in one of its prefixes, configured or learnt. */
+bool remote_as_has(const struct remote_as *remote, int family, const uint8_t *address);
 /* The first that is up, else the first that ever was; or NULL. */
 const struct session *remote_as_session(const struct remote_as *remote);
 
@@ -142,9 +147,13 @@ void session_expire(struct session *session, nanos now);
 void lanes_renew(struct session *session, nanos now);
 /* Judges each lane by its earlier probes, and sends the next. */
 void lanes_probe(struct session *session, nanos now);
-void lanes_note_reply(struct session *session, struct lane *lane, nanos round_trip, nanos now);
-void lanes_note_failure(struct session *session, struct lane *lane, nanos now);
 void lanes_clear(struct session *session);
+/* By the ID of its stream. `remote` may be NULL, and so may the result. */
+struct lane *lane_find(const struct remote_as *remote, uint64_t stream);
+void lane_note_reply(struct lane *lane, nanos round_trip, nanos now);
+void lane_note_failure(struct lane *lane, nanos now);
+/* A router could not pass on one of its frames. */
+void lane_note_mtu(struct lane *lane, uint16_t mtu, nanos now);
 
 /* probe.c */
 scion_socket *probe_socket_open(struct gateway *gateway, const struct endpoint *address,

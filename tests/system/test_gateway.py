@@ -26,8 +26,8 @@ TOPOLOGY = {
              FAR: {"core": True, "gateways": 2, "ip": 6}},
     "links": [{"from": f"{NEAR}#1", "to": f"{FAR}#1", "link": "core", "switched": True,
                "config": {"info": {"latency": "400ms"}}},
-              {"from": f"{NEAR}#2", "to": f"{TRANSIT}#1", "link": "core", "mtu": 1280},
-              {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core"}],
+              {"from": f"{NEAR}#2", "to": f"{TRANSIT}#1", "link": "core"},
+              {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core", "device_mtu": 1400}],
     "offload": True,
     "config": {"bfd": {"multiplier": 20}},
     "gateway": {"poll_interval": "300ms", "hold_time": "3s"},
@@ -127,6 +127,13 @@ def test_paths_follow_the_policy(net):
         assert "gateway_no_path" in net.causes()
 
 
+def test_frames_shrink_to_fit_a_link_that_is_smaller_than_announced(net):
+    with net.changed(NEAR, paths={"prefer": "latency"}):
+        net.await_in_use(DETOUR)
+        wait_until(lambda: net.near.answers(net.far.addresses[4], "-s", 1450), "a large ping")
+        assert [row["mtu"] for row in net.paths("in_use")] == [1400 - 28]
+
+
 @pytest.mark.parametrize("version", [4, 6])
 def test_flows_spread_over_disjoint_paths_and_keep_their_order(net, version):
     family = socket.AF_INET if version == 4 else socket.AF_INET6
@@ -160,6 +167,7 @@ def test_routes_follow_what_is_advertised_and_accepted(net):
 
 
 def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
+    before = net.metric("gateway_ippkts_discarded_total", "source_not_accepted", FAR)
     net.near.ip("address add 10.66.0.1/32 dev lan0")
     with net.far.socket() as server:
         server.bind(("", 7001))
@@ -169,8 +177,9 @@ def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
                 client.bind((source, 0))
                 client.sendto(source.encode(), (net.far.addresses[4], 7001))
         assert server.recv(100).decode() == net.near.addresses[4]
-    assert net.metric("gateway_ippkts_discarded_total", "source_not_accepted", FAR) == 1
+    assert net.metric("gateway_ippkts_discarded_total", "source_not_accepted", FAR) == before + 1
     assert "gateway_source_not_accepted" in net.causes(FAR)
+    net.near.ip("address delete 10.66.0.1/32 dev lan0")
 
 
 def test_frames_from_an_as_that_is_not_a_remote_are_dropped(net):
