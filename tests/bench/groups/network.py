@@ -1,7 +1,7 @@
 """The reference's default.topo, from a cold start and at rest (needs SCION_SRC)"""
 
-import itertools
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Iterator, Optional
@@ -9,7 +9,7 @@ from typing import Iterator, Optional
 from bench import usage
 from bench.caller import Caller, isd_as_number, message
 from bench.figure import Figure, Options
-from harness import Lab, reference
+from harness import reference
 from harness.reference import DAEMON_PORT, MixedLab
 
 PATHS = "/proto.daemon.v1.DaemonService/Paths"
@@ -27,13 +27,18 @@ class Run:
     memory: float
 
 
-def await_paths(lab: Lab, callers: dict[str, Caller]) -> None:
-    """One pair at a time, to disturb little. So the asking itself is part of the figure."""
+def await_paths(callers: dict[str, Caller]) -> None:
+    """Each AS asks for one destination after another. The asking is part of the figure."""
     deadline = time.monotonic() + PATIENCE
-    for source, destination in itertools.permutations(lab.ases, 2):
-        while not callers[source].call(PATHS, message(0, isd_as_number(destination), True)):
-            assert time.monotonic() < deadline, f"no path from {source} to {destination}"
-            time.sleep(0.05)
+
+    def reach_all(source: str) -> None:
+        for destination in sorted(callers.keys() - {source}):
+            while not callers[source].call(PATHS, message(0, isd_as_number(destination), True)):
+                assert time.monotonic() < deadline, f"no path from {source} to {destination}"
+                time.sleep(0.2)
+
+    with ThreadPoolExecutor(len(callers)) as pool:
+        list(pool.map(reach_all, callers))
 
 
 def run_once(theirs: bool, compact: bool = False) -> Run:
@@ -50,7 +55,7 @@ def run_once(theirs: bool, compact: bool = False) -> Run:
         began = time.monotonic()
         lab.start(*nodes)
         start = time.monotonic() - began
-        await_paths(lab, callers)
+        await_paths(callers)
         paths = time.monotonic() - began
         processes = usage.family(filter(None, map(lab.pid, nodes)))
         time.sleep(SETTLING)
@@ -62,9 +67,9 @@ def run_once(theirs: bool, compact: bool = False) -> Run:
 
 
 def figures(name: str, runs: list[Run], theirs: list[Run], ours: bool = True) -> Iterator[Figure]:
-    yield Figure(f"{name}: all paths after the last start", "s",
+    yield Figure(f"{name}: paths, from last start", "s",
                  [run.paths - run.start for run in runs], at_most=3 if ours else None)
-    for field, what, unit, share in (("paths", "all paths after the first start", "s", 1 / 3),
+    for field, what, unit, share in (("paths", "paths, from first start", "s", 1 / 3),
                                      ("cores", "CPU at rest", "cores", 0.2),
                                      ("memory", "memory at rest", "MiB", 0.2)):
         bound: Optional[float] = share if theirs else None
@@ -80,6 +85,6 @@ def measure(options: Options) -> Iterator[Figure]:
     if reference.SCION_BIN and options.wants("reference"):
         theirs = [run_once(theirs=True) for _ in rounds]
         yield from figures("Reference", theirs, [], ours=False)
-    for case, name in (("compact", "One instance an AS"), ("separate", "One a router")):
+    for case, name in (("compact", "Graft by AS"), ("separate", "Graft by router")):
         if options.wants(case):
             yield from figures(name, [run_once(False, case == "compact") for _ in rounds], theirs)

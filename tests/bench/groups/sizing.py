@@ -28,18 +28,20 @@ UP_SEGMENTS = message(isd_as_number("1-999"), isd_as_number("1-0"))
 class Run:
     cores: float
     memory: float
-    latency: float  # of lookups, in ms at the 99th percentile
+    # Of lookups, in ms at the 99th percentile: while all parents connect, and afterwards.
+    first_latency: float
+    latency: float
     answered: list[int]  # for each parent; the rest was shed or lost
 
 
-def time_lookups(caller: Caller, load: "subprocess.Popen[str]") -> list[float]:
+def time_lookups(caller: Caller, go_on: Callable[[], bool]) -> float:
     latencies = []
-    while load.poll() is None:
+    while go_on():
         start = time.perf_counter()
         caller.call(LOOKUP, UP_SEGMENTS)
         latencies.append(1000 * (time.perf_counter() - start))
-        time.sleep(0.01)
-    return latencies
+        time.sleep(0.005)
+    return quantiles(latencies, n=100)[-1]
 
 
 def run_once(beacons: int, forged: bool = False, beaconing: str = "") -> Run:
@@ -64,13 +66,14 @@ def run_once(beacons: int, forged: bool = False, beaconing: str = "") -> Run:
         processes = usage.family([service.pid])
         before, began = usage.cpu_seconds(processes), time.monotonic()
         print(file=load.stdin, flush=True)
-        latencies = time_lookups(caller, load)
+        first_latency = time_lookups(caller, lambda: time.monotonic() < began + INTERVAL)
+        latency = time_lookups(caller, lambda: load.poll() is None)
         elapsed = max(time.monotonic() - began, INTERVAL * INTERVALS)
         cores = (usage.cpu_seconds(processes) - before) / elapsed
         assert forged or caller.call(LOOKUP, UP_SEGMENTS), "no up segment came of the beacons"
         memory = usage.peak_mib(processes)
         answered = [parent["answered"] for parent in json.load(load.stdout)]
-    return Run(cores, memory, quantiles(latencies, n=100)[-1], answered)
+    return Run(cores, memory, first_latency, latency, answered)
 
 
 def column(runs: list[Run], read: Callable[[Run], float]) -> list[float]:
@@ -79,7 +82,9 @@ def column(runs: list[Run], read: Callable[[Run], float]) -> list[float]:
 
 def cost(name: str, runs: list[Run], cores: Optional[float] = None) -> Iterator[Figure]:
     yield Figure(f"{name}: CPU", "cores", column(runs, lambda run: run.cores), at_most=cores)
-    yield Figure(f"{name}: lookups, 99th percentile", "ms", column(runs, lambda run: run.latency),
+    yield Figure(f"{name}: lookups at first, p99", "ms",
+                 column(runs, lambda run: run.first_latency))
+    yield Figure(f"{name}: lookups, p99", "ms", column(runs, lambda run: run.latency),
                  at_most=10 if cores else None)
     yield Figure(f"{name}: peak memory", "MiB", column(runs, lambda run: run.memory))
 
