@@ -89,7 +89,10 @@ static void sweep(void *arg)
 {
 	struct beaconing *self = arg;
 
-	stock_expire(self->site.stock);
+	if (!stock_expire(self->site.stock)) {
+		stock_apply(self->site.stock, self->site.author.as);
+		sign_everything_anew(self);
+	}
 	timer_set(self->sweep, SWEEP_INTERVAL);
 }
 

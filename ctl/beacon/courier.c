@@ -191,7 +191,7 @@ static void greeting_finish(courier *self, enum outcome outcome, const char *why
 		self->record.last_delivery = monotonic_time();
 	else
 		segment_clear(&self->signed_greeting);
-	self->failures += outcome == OUTCOME_UNANSWERED || outcome == OUTCOME_UNSIGNED;
+	self->failures += outcome != OUTCOME_DELIVERED;
 	self->retry = outcome == OUTCOME_DELIVERED ? FIRST_RETRY : 2 * pause;
 	timer_set(self->timer, self->greeted_at + pause - monotonic_time());
 }

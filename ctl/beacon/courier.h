@@ -29,8 +29,7 @@ enum outcome {
 const char *outcome_name(enum outcome outcome);
 
 struct courier_handlers {
-	/* What to greet with, after so many greetings without an answer. False if there is nothing.
-	 */
+	/* What to greet with, after so many have failed. False if there is nothing. */
 	bool (*greeting)(void *arg, unsigned failures, struct extension *what);
 	/* Where the greeting goes, now that it is signed. */
 	void (*address)(void *arg, const segment *greeting, struct remote *to);

@@ -27,7 +27,7 @@ static nanos greeting_interval(const as_config *as)
 	return as->core ? as->beaconing.origination_interval : as->beaconing.propagation_interval;
 }
 
-/* Tries another origin after each failure, in case the signature was what failed. */
+/* Tries another origin after each failure, in case that beacon was the cause. */
 static bool best_beacon(const struct egress *egress, unsigned failures, struct extension *what)
 {
 	const pool *p = stock_pool(egress->owner->site->stock, FOR_PROPAGATION);

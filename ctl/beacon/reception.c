@@ -225,25 +225,44 @@ static struct arrival *arrival_new(struct reception *self, enum provenance from,
 	return arrival;
 }
 
-/* The interface, if the request crossed one link and nothing else; or 0. */
-static uint16_t direct_link(const as_config *as, const struct rpc_request *request)
+/* The neighbour's interface, if the request crossed one of our links and nothing else; or 0. */
+static uint16_t far_end(const as_config *as, const struct rpc_request *request)
 {
-	struct path_fields path;
+	struct path_fields back;
 
-	if (!path_decode(&request->peer->path, &path) || path.hop_count != 2 ||
+	if (!path_decode(&request->peer->path, &back) || back.hop_count != 2 ||
 	    !config_interface(as, request->interface))
 		return 0;
-	return request->interface;
+	return g_ntohs(back.hops[1].cons_egress);
+}
+
+/* Any host of the neighbour could replay a beacon, and on a parallel link it would be a dead end.
+ */
+static void admit_over(struct arrival *arrival, uint16_t egress)
+{
+	const struct as_entry *last = arrival->seg ? segment_last(arrival->seg) : NULL;
+
+	if (last && last->hop.egress != egress) {
+		error_set(&arrival->why, "it was made for interface %u of %s, but left by %u",
+		          last->hop.egress, ia_str(last->ia), egress);
+		conclude(arrival, FATE_WRONG_NEIGHBOUR);
+		return;
+	}
+	if (last && last->header.timestamp)
+		tally_clock(arrival->owner->tally, arrival->ingress,
+		            last->header.timestamp - wall_time());
+	admit(arrival);
 }
 
 static void serve_beacon(void *arg, struct rpc_request *request)
 {
 	struct reception *self = arg;
 	const Pb__BeaconRequest *message = request->message;
-	struct arrival *arrival = arrival_new(self, FROM_NEIGHBOUR, request,
-	                                      direct_link(self->site->author.as, request));
+	uint16_t egress = far_end(self->site->author.as, request);
+	struct arrival *arrival =
+		arrival_new(self, FROM_NEIGHBOUR, request, egress ? request->interface : 0);
 
-	if (!arrival->ingress) {
+	if (!egress) {
 		error_set(&arrival->why, "%s did not call over a single link",
 		          scion_addr_str(&request->peer->addr));
 		conclude(arrival, FATE_NOT_A_NEIGHBOUR);
@@ -251,10 +270,7 @@ static void serve_beacon(void *arg, struct rpc_request *request)
 	}
 	link_declare_up(self->site->links, arrival->ingress);
 	arrival->seg = segment_parse(bytes_of_pb(message->segment), FORM_BEACON, &arrival->why);
-	if (arrival->seg && segment_last(arrival->seg)->header.timestamp)
-		tally_clock(self->tally, arrival->ingress,
-		            segment_last(arrival->seg)->header.timestamp - wall_time());
-	admit(arrival);
+	admit_over(arrival, egress);
 }
 
 void reception_take_shared(struct reception *self, struct rpc_request *request, struct bytes beacon,

@@ -119,11 +119,28 @@ struct advice_wire stock_advice(const struct stock *stock, const segment *seg, u
 	return advice_encode(&advice);
 }
 
-void stock_expire(struct stock *stock)
+static bool is_from_the_future(const struct beacon *beacon)
+{
+	return beacon->seg->timestamp > wall_time() + CLOCK_TOLERANCE;
+}
+
+/* After our clock was set back, such a beacon would make every true copy look old. */
+static bool holds_future(const struct stock *stock)
+{
+	g_autoptr(GList) held = stock_beacons(stock);
+
+	for (GList *link = held; link; link = link->next)
+		if (is_from_the_future(link->data))
+			return true;
+	return false;
+}
+
+bool stock_expire(struct stock *stock)
 {
 	FOR_EACH(p, stock->pools, PURPOSES)
 		if (*p)
 			pool_expire(*p, wall_time());
+	return !holds_future(stock);
 }
 
 void stock_suspend(struct stock *stock, uint16_t ingress, bool suspended)
@@ -193,7 +210,7 @@ void stock_apply(struct stock *stock, const as_config *config)
 	replace_pool(stock, FOR_DOWN, &policies->down, !config->core);
 	replace_pool(stock, FOR_CORE, &policies->core, config->core);
 	for (GList *link = held; link; link = link->next) {
-		if (link_remains(config, link->data))
+		if (link_remains(config, link->data) && !is_from_the_future(link->data))
 			offer(stock, link->data);
 		beacon_unref(link->data);
 	}

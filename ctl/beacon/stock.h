@@ -43,7 +43,8 @@ enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingre
  * It is empty unless both policies of a core AS give advice.
  */
 struct advice_wire stock_advice(const struct stock *stock, const segment *seg, uint16_t ingress);
-void stock_expire(struct stock *stock);
+/* False if our clock has gone back, so that there are beacons for stock_apply() to drop. */
+bool stock_expire(struct stock *stock);
 void stock_suspend(struct stock *stock, uint16_t ingress, bool suspended);
 
 /* Borrowed until the next stock_apply(); NULL if the AS has no such purpose. */

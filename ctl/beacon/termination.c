@@ -35,9 +35,21 @@ static uint64_t beacon_key(const segment *seg)
 	return candidate_key(c);
 }
 
-static bool is_selected(void *keys, const segment *seg)
+struct pruning {
+	GHashTable *selected; /* keys */
+	outlet *outlet;
+};
+
+/* What is withdrawn is also retracted, so that it is made again if it is selected again. */
+static bool keep_if_selected(void *arg, const segment *seg)
 {
-	return g_hash_table_contains(keys, &(uint64_t){beacon_key(seg)});
+	const struct pruning *pruning = arg;
+	struct receipt receipt = {segment_origin(seg), beacon_key(seg)};
+
+	if (g_hash_table_contains(pruning->selected, &receipt.key))
+		return true;
+	outlet_retract(pruning->outlet, receipt);
+	return false;
 }
 
 static void prune(void *arg)
@@ -54,7 +66,8 @@ static void prune(void *arg)
 
 	FOR_EACH(c, (struct candidate **)selected->pdata, selected->len)
 		g_hash_table_add(keys, &(*c)->key);
-	lookup_retain(self->site->lookup, self->type, is_selected, keys);
+	lookup_retain(self->site->lookup, self->type, keep_if_selected,
+	              &(struct pruning){keys, self->outlet});
 }
 
 static void prune_soon(struct termination *self)

@@ -113,6 +113,13 @@ static void only_parents_and_core_neighbours_may_send_beacons(void **state)
 	assert_true(has_problem(r, "link_type_mismatch"));
 }
 
+static void a_beacon_cannot_be_replayed_over_a_parallel_link(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-12", LINKS, "");
+
+	assert_refused(r, 1, "1-10 9>1 1-12", 0, "wrong_neighbour");
+}
+
 static void a_caller_beyond_the_neighbour_is_refused(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-12", LINKS, "");
@@ -237,6 +244,7 @@ int main(void)
 		cmocka_unit_test(garbage_loops_and_expired_beacons_are_refused),
 		cmocka_unit_test(a_neighbour_with_another_isd_as_is_named),
 		cmocka_unit_test(only_parents_and_core_neighbours_may_send_beacons),
+		cmocka_unit_test(a_beacon_cannot_be_replayed_over_a_parallel_link),
 		cmocka_unit_test(a_caller_beyond_the_neighbour_is_refused),
 		cmocka_unit_test(core_beacons_do_not_pass_for_those_of_a_parent),
 		cmocka_unit_test(a_core_as_refuses_beacons_that_left_the_core),
