@@ -39,6 +39,37 @@ CORE enum punt_class class_of(__u32 reason)
 	return classes[reason];
 }
 
+CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
+{
+	__be32 flow[MAX_FLOW_WORDS];
+
+#pragma unroll
+	for (int i = 0; i < MAX_FLOW_WORDS; i++)
+		flow[i] = link->flow[i].in;
+
+	/* A flow is laid out as a socket tuple. */
+	struct bpf_sock *sock =
+		link->ipv6 ? bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(true),
+	                                       BPF_F_CURRENT_NETNS, 0)
+			   : bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(false),
+	                                       BPF_F_CURRENT_NETNS, 0);
+
+	if (!sock)
+		return false;
+	bpf_sk_release(sock);
+	return true;
+}
+
+/* The kernel would answer "port unreachable", which fails the reference router's next send. */
+CORE bool would_bounce(struct xdp_md *ctx, __u32 number)
+{
+	const struct xdp_link *link = element(&graft_links, number);
+	const struct link_board *board = element(&graft_board, 0);
+
+	return link && board && board->attended_until[link->core.slot % MAX_LINKS] &&
+	       !has_socket(ctx, link);
+}
+
 /* A token bucket, kept as the time at which it is full again. */
 CORE bool within_budget(struct xdp_counters *counters, __u64 class)
 {
@@ -106,7 +137,9 @@ __noinline int punt_or_drop(struct xdp_md *ctx, __u32 link, __u64 reason)
 
 	if (!counters || !cpu || reason >= REASON_COUNT)
 		return XDP_ABORTED;
-	if (is_out_of_reach(ctx, &cpu->transit, reason))
+	/* In generic mode, a train of UDP segments from a sender on this machine is one frame. */
+	if (is_out_of_reach(ctx, &cpu->transit, reason) ||
+	    (reason == REASON_BAD_LENGTH && is_generic(ctx->ingress_ifindex)))
 		reason = REASON_UNUSUAL_FRAME;
 
 	enum punt_class class = class_of(reason);
@@ -114,13 +147,14 @@ __noinline int punt_or_drop(struct xdp_md *ctx, __u32 link, __u64 reason)
 	if (class == PUNT_DATA && is_control(ctx, cpu->transit.scion_offset))
 		class = PUNT_CONTROL;
 
-	bool punted = within_budget(counters, class);
+	bool punted = within_budget(counters, class) && !would_bounce(ctx, link);
 
-	counters->received_bytes += (__u16)cpu->transit.len;
-	if (punted)
+	if (punted) {
 		counters->punted[reason]++;
-	else
+	} else {
 		counters->dropped[reason]++;
+		counters->received_bytes += (__u16)cpu->transit.len;
+	}
 	if (is_capturing(cpu))
 		capture(ctx, link, NO_LINK, punted ? FATE_PUNTED : FATE_DROPPED, reason);
 	return punted ? XDP_PASS : XDP_DROP;

@@ -6,6 +6,7 @@
 
 #include "bfd_packet.h"
 #include "egress.h"
+#include "punt.h"
 
 #define EXCHANGE(a, b)               \
 	do {                         \
@@ -13,27 +14,6 @@
 		a = b;               \
 		b = first;           \
 	} while (0)
-
-CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
-{
-	__be32 flow[MAX_FLOW_WORDS];
-
-#pragma unroll
-	for (int i = 0; i < MAX_FLOW_WORDS; i++)
-		flow[i] = link->flow[i].in;
-
-	/* A flow is laid out as a socket tuple. */
-	struct bpf_sock *sock =
-		link->ipv6 ? bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(true),
-	                                       BPF_F_CURRENT_NETNS, 0)
-			   : bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(false),
-	                                       BPF_F_CURRENT_NETNS, 0);
-
-	if (!sock)
-		return false;
-	bpf_sk_release(sock);
-	return true;
-}
 
 /*
  * Without a socket the deadline cannot be waited for: the kernel would answer "port unreachable",

@@ -227,9 +227,12 @@ static void retire_adopted(datapath *dp, int ifindex)
 	}
 }
 
-static void note_mode(const datapath *dp, const struct device *device)
+/* A device counts as generic, which is the safe guess, until it is known to be native. */
+static void note_mode(const datapath *dp, const struct device *device, bool attaching)
 {
-	if (device->attachment.mode == XDP_CHOICE_GENERIC)
+	enum xdp_choice mode = device->attachment.mode;
+
+	if (mode == XDP_CHOICE_GENERIC || (attaching && mode == XDP_CHOICE_OFF))
 		bpf_map_update_elem(dp->maps.generic, &device->ifindex, &(uint8_t){1}, BPF_ANY);
 	else if (dp->maps.generic >= 0)
 		bpf_map_delete_elem(dp->maps.generic, &device->ifindex);
@@ -240,6 +243,7 @@ static void attach(datapath *dp, struct device *device)
 	struct attachment before = device->attachment;
 
 	if (dp->current.code && device->choice != XDP_CHOICE_OFF) {
+		note_mode(dp, device, true);
 		device->attachment =
 			program_attach(dp->current.code, device->ifindex, device->choice);
 	} else {
@@ -252,7 +256,7 @@ static void attach(datapath *dp, struct device *device)
 	if (device->choice == XDP_CHOICE_AUTO && before.mode == XDP_CHOICE_GENERIC &&
 	    device->attachment.mode == XDP_CHOICE_GENERIC && before.why.text[0])
 		device->attachment.why = before.why;
-	note_mode(dp, device);
+	note_mode(dp, device, false);
 	retire_adopted(dp, device->ifindex);
 }
 

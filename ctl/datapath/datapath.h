@@ -18,7 +18,7 @@ struct traffic {
 
 /* Of XDP alone. Each packet is forwarded, dropped or punted, under the link that it came from. */
 struct link_counters {
-	struct traffic received; /* all three */
+	struct traffic received; /* the packets of all three, but not the bytes of punts */
 	struct traffic sent;     /* out on this link */
 	uint64_t forwarded;
 	uint64_t dropped[REASON_COUNT]; /* includes what was over its punt budget */

@@ -131,6 +131,7 @@ class Comparison:
             over_budget = reason in OWED_A_REPLY and reply["action"] == "drop"
             action = "pass" if reason in PUNTED and not over_budget else "drop"
             counted[f"{name} {'punted' if action == 'pass' else 'dropped'} {reason}"] = 1
+            counted[f"{name} bytes in"] *= action == "drop"
         same(reply["counted"], {key: value for key, value in counted.items() if value})
         same(reply["action"], action)
         same(b64decode(reply["frame"]).hex(), expected.hex())
