@@ -112,7 +112,13 @@ $(UNIT_TESTS): %: %.o build/san/libgraft.a
 	$(call say,LINK,$@) $(CC) $(SANITIZE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lcmocka
 
 TIDY_FLAGS = $(LANGUAGE)
+tidy = $(call say,TIDY,$<) $(CLANG_TIDY) --quiet $< -- $(TIDY_FLAGS) >$@ 2>&1 || { cat $@; exit 1; }
+
+# A file's object knows which headers it depends on. Those without one depend on all.
+$(patsubst %,build/tidy/%.ok,$(wildcard ctl/*/*.c tests/unit/*.c)): \
+build/tidy/%.c.ok: %.c build/san/%.o .clang-tidy
+	$(tidy)
 build/tidy/%.ok: % .clang-tidy $(filter %.h,$(C_FILES)) | $(GENERATED)
-	$(call say,TIDY,$<) $(CLANG_TIDY) --quiet $< -- $(TIDY_FLAGS) >$@ 2>&1 || { cat $@; exit 1; }
+	$(tidy)
 
 -include $(shell find build -name '*.d' 2>/dev/null)
