@@ -95,14 +95,24 @@ static bool read_keys(revision *self, struct error *err)
 static bool may_follow(const revision *self, const revision *before, struct error *err)
 {
 	const as_config *old = before->as, *new = self->as;
-	const char *key =
-		old->ia != new->ia                                            ? "isd_as"
-		: self->account.uid != before->account.uid                    ? "user"
-		: strcmp(old->state_directory, new->state_directory) != 0     ? "state_directory"
-		: strcmp(old->runtime_directory, new->runtime_directory) != 0 ? "runtime_directory"
-									      : NULL;
+	const struct {
+		const char *key;
+		bool same;
+	} fixed[] = {
+		{"isd_as", old->ia == new->ia},
+		{"user", before->account.uid == self->account.uid},
+		{"dispatched_ports",
+	         old->dispatched_ports.first == new->dispatched_ports.first &&
+	                 old->dispatched_ports.last == new->dispatched_ports.last},
+		{"state_directory", g_str_equal(old->state_directory, new->state_directory)},
+		{"runtime_directory", g_str_equal(old->runtime_directory, new->runtime_directory)},
+	};
 
-	return !key || fail(err, "%s: changing it takes a restart", key);
+	FOR_EACH(each, fixed, G_N_ELEMENTS(fixed)) {
+		if (!each->same)
+			return fail(err, "%s: changing it takes a restart", each->key);
+	}
+	return true;
 }
 
 revision *revision_load(const char *path, const char *const *only, const revision *before,

@@ -57,7 +57,7 @@ def test_the_manual_page_names_every_command(prefix):
     ("tra", "traceroute"), ("lab d", "down"), ("show li", "links"), ("paths --max", "--maxpaths"),
 ])
 def test_bash_completes_commands_and_options(prefix, typed, offered):
-    script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _graft; echo "${COMPREPLY[@]}"'
+    script = '. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _graft; echo "${COMPREPLY[@]}"'
     result = run("bash", "-c", script, prefix / "share/bash-completion/completions/graft",
                  prefix / "bin/graft", *typed.split())
     assert result.stdout.split() == [offered]
