@@ -91,11 +91,11 @@ static void survey(struct underlay *underlay, const struct link_spec *link,
 static bool check_reachable(const struct link_spec *link, const struct surveyed_link *found,
                             const struct site *site, const uint8_t *mac, struct placement *place)
 {
-	if (!found->holder)
-		return because(place, NO_ADDRESS, "no device has the address %s",
-		               ip_str(&link->local.ip));
 	if (found->route.type == ROUTE_LOCAL)
 		return because(place, BY_DESIGN, "%s is on this machine", ip_str(&link->remote.ip));
+	if (!site)
+		return because(place, NO_ADDRESS, "no device has the address %s",
+		               ip_str(&link->local.ip));
 	if (!site->device.carrier)
 		return because(place, NO_CARRIER, "%s has no carrier", site->device.name);
 	if (found->route.type == ROUTE_NONE)

@@ -50,7 +50,7 @@ static void check_bfd(struct report *report, const struct link_view *link)
 			report, "bfd_one_sided", "turn BFD on at both ends, or off at both",
 			"link %s: BFD is off, but %s sends it and so takes the link for down",
 			link_str(spec), endpoint_str(&spec->remote));
-	else if (!link->up && link->session->detection_time)
+	else if (link->session && !link->up && link->session->detection_time)
 		report_problem(report, "bfd_unheard",
 		               "check the far end's remote address, and firewalls on the way there",
 		               "link %s: BFD comes from %s, which does not hear ours at %s",

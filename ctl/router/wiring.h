@@ -33,7 +33,7 @@ struct wiring {
 };
 
 /* Borrows all. The caller sets each link's binding. */
-struct wiring *wiring_new(struct settings settings, const char *router, struct logbook *logbook,
+struct wiring *wiring_new(struct settings settings, const char *name, struct logbook *logbook,
                           struct link_board *board);
 void wiring_free(struct wiring *wiring);
 /* From the body of MESSAGE_DEVICES. */

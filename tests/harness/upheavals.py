@@ -1,4 +1,4 @@
-"""What operators and accidents do to the chain lab's transit AS, none of which may cost a packet."""
+"""What operators and accidents do to the chain lab's transit AS. None may cost a packet."""
 
 import base64
 import os
@@ -21,7 +21,8 @@ def _children(pid: int) -> list[int]:
 
 
 def _supervisors(lab: Lab) -> list[int]:
-    return sorted({pid for node in lab.nodes() if node.startswith(TRANSIT) and (pid := lab.pid(node))})
+    pids = {lab.pid(node) for node in lab.nodes() if node.startswith(TRANSIT)}
+    return [pid for pid in pids if pid]
 
 
 def _reload(lab: Lab) -> None:
@@ -41,7 +42,7 @@ def reload_with_another_link(lab: Lab) -> None:
         _reload(lab)
         wait_until(lambda: transit_links(lab)["1"]["mode"] == "native", "the new link")
         stream.flow()
-        lab.edit(TRANSIT, lambda config: interfaces(config).pop("1"))
+        lab.edit(TRANSIT, lambda config: bool(interfaces(config).pop("1")))
         _reload(lab)
         assert "1" not in transit_links(lab)
         assert "xdp" not in lab.namespace(ROUTER).ip("link show spare")
@@ -92,11 +93,12 @@ def upgrade_to_another_build(lab: Lab) -> None:
 
 def roll_the_key_over(lab: Lab) -> None:
     """The steps of docs/router.md. It comes last, because the old key is then refused."""
-    def use(signing: str, accepted: str = "") -> None:
-        lab.edit(TRANSIT, lambda config: config.pop("accepted_key", None))
-        lab.edit(TRANSIT, lambda config: config.update(
-            {"forwarding_key": f"keys/{signing}"}, **{"accepted_key": f"keys/{accepted}"}
-            if accepted else {}))
+    def use(**keys: str) -> None:
+        def change(config: Json) -> None:
+            config.pop("accepted_key", None)
+            config.update({key: f"keys/{name}" for key, name in keys.items()})
+
+        lab.edit(TRANSIT, change)
         _reload(lab)
 
     new = lab.config(TRANSIT).parent / "keys" / "new.key"
@@ -104,13 +106,13 @@ def roll_the_key_over(lab: Lab) -> None:
     new.write_bytes(base64.b64encode(os.urandom(16)))
     lab.await_ping(LEAF, CORE, timeout=60)
     with Stream(lab) as stream:
-        use("master0.key", "new.key")
+        use(accepted_key="new.key")
         stream.flow()
-        use("new.key", "master0.key")
+        use(forwarding_key="new.key", accepted_key="master0.key")
         lab.await_ping(LEAF, CORE)
         stream.check()
     with Stream(lab, "new.key") as stream:
-        use("new.key")
+        use(forwarding_key="new.key")
         stream.check()
     wait_until(lambda: lab.graft(LEAF, "ping", "-c", 1, "-w", 1, lab.host(CORE)),
                "paths with the new key")

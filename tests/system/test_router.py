@@ -145,7 +145,8 @@ def test_a_packet_one_byte_too_big_is_answered_with_the_mtu_and_not_fragmented(r
 
 @pytest.mark.parametrize("flag, interface", [(packets.INGRESS_ALERT, 1), (packets.EGRESS_ALERT, 2)])
 def test_a_traceroute_names_the_interface_that_was_alerted(rig, flag, interface):
-    rig.peers["1"].send(rig.transit("1", "2").with_hop(flags=flag).with_scmp(130, b"idsq" + bytes(16)))
+    alerted = rig.transit("1", "2").with_hop(flags=flag)
+    rig.peers["1"].send(alerted.with_scmp(130, b"idsq" + bytes(16)))
     assert scmp_from(rig.peers["1"]) == (
         131, 0, b"idsq" + isd_as(rig.ia) + struct.pack(">Q", interface))
 
@@ -242,7 +243,8 @@ def test_other_traffic_on_the_same_device_is_untouched(rig):
             client.settimeout(10)
             client.connect((address, 50000))
         other = rig.peer((address, 50002), "0.0.0.0:0", rig.box)
-        rig.peers["1" if family == socket.AF_INET else "2"].socket.sendto(b"hello", (address, 50002))
+        neighbour = rig.peers["1" if family == socket.AF_INET else "2"]
+        neighbour.socket.sendto(b"hello", (address, 50002))
         assert other.socket.recv(100) == b"hello"
 
 

@@ -95,7 +95,8 @@ def test_new_mac_addresses_at_either_end(rig):
     rig.box.ip("link set dev north address 02:00:00:00:00:01")
     rig.await_carried("2", "1")
     rig.await_carried("1", "2")
-    rig.world.ip("link set dev north address 02:00:00:00:00:02", "link set lan address 02:00:00:00:00:09")
+    rig.world.ip("link set dev north address 02:00:00:00:00:02",
+                 "link set lan address 02:00:00:00:00:09")
     rig.await_carried("1", "2")  # the far ends ask for our address again, and so tell theirs
     rig.await_carried(rig.local, "1")
     rig.await_carried("1", rig.local)
