@@ -20,7 +20,11 @@ enum {
 	NETDEV_IFINDEX = 1,
 	NETDEV_XDP_FEATURES = 3,
 	NETDEV_TAKES_FRAMES = 1 << 2,
+	NETDEV_TAKES_FRAGMENTS = 1 << 6,
 };
+
+/* A longer frame may come in several buffers. */
+#define ONE_PAGE_MTU 3498
 
 struct abilities {
 	network *net;
@@ -174,7 +178,8 @@ bool device_takes_frames(struct abilities *abilities, const struct device *devic
 	mnl_attr_put_u32(request(abilities, abilities->family, NETDEV_GET_DEVICE), NETDEV_IFINDEX,
 	                 device->ifindex);
 	netlink_call(abilities->requests, read_features, &features);
-	return features & NETDEV_TAKES_FRAMES;
+	return features & NETDEV_TAKES_FRAMES &&
+	       (device->mtu <= ONE_PAGE_MTU || features & NETDEV_TAKES_FRAGMENTS);
 }
 
 /* A veth hands over the tag as its peer left it: beside the frame, if that offloads tagging. */

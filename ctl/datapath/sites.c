@@ -60,6 +60,11 @@ const struct site *sites_find(const struct sites *sites, int ifindex)
 
 static int xdp_ifindex_of(const network *net, const struct device *device)
 {
+	static const char *const stacked[] = {"macvlan", "macvtap", "ipvlan", "ipvtap", NULL};
+
+	/* A program on the parent would see their frames first, and take them for strays. */
+	if (device->parent_namespace < 0 && g_strv_contains(stacked, device->kind))
+		return 0;
 	if (!g_str_equal(device->kind, "vlan"))
 		return device->ethernet ? device->ifindex : 0;
 
@@ -114,6 +119,7 @@ void sites_examine(struct sites *sites)
 	FOR_EACH(site, all(sites), sites->list->len) {
 		site->hides_tags = site->device.vlan && site->xdp_ifindex &&
 		                   !device_shows_tags(sites->abilities, xdp_device(sites, site));
+		site->inside |= site->routes_inside && !site->outside;
 		site->attachment = expected_attachment(sites, site);
 		any_native |= site->attachment.mode == XDP_CHOICE_NATIVE;
 	}

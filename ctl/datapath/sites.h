@@ -10,6 +10,7 @@ struct site {
 	int xdp_ifindex;        /* 0 if XDP cannot serve it */
 	enum xdp_choice choice; /* OFF if no link wants XDP here */
 	bool inside, outside;   /* it leads into the AS; it carries an external link */
+	bool routes_inside;     /* by a gateway, which may be only the default route's */
 	bool hides_tags, takes_frames;
 	struct attachment attachment;
 };

@@ -35,15 +35,17 @@ struct underlay {
 	void *arg;
 };
 
-static void add_site(struct underlay *underlay, int ifindex, const struct link_spec *link,
-                     enum xdp_choice choice)
+static void add_site(struct underlay *underlay, const struct link_spec *link,
+                     const struct device *holder, const struct route *route, enum xdp_choice choice)
 {
-	const struct device *device = network_device(underlay->net, ifindex);
-	struct site *site = device ? sites_add(underlay->sites, device, choice) : NULL;
+	const struct device *device = network_device(underlay->net, route->ifindex) ?: holder;
+	struct site *site = sites_add(underlay->sites, device, choice);
 
-	if (site && link->kind == LINK_EXTERNAL)
+	if (link->kind == LINK_EXTERNAL)
 		site->outside = true;
-	else if (site)
+	else if (route->type == ROUTE_GATEWAY && holder->ethernet)
+		site->routes_inside = true;
+	else
 		site->inside = true;
 }
 
@@ -60,7 +62,7 @@ static void survey_services(struct underlay *underlay, const struct link_spec *i
 		struct route route = network_route(underlay->net, &internal->local, address);
 
 		if (route.type >= ROUTE_DIRECT)
-			add_site(underlay, route.ifindex, internal,
+			add_site(underlay, internal, holder, &route,
 			         holder->ethernet ? internal->router->xdp : XDP_CHOICE_OFF);
 	}
 }
@@ -81,8 +83,7 @@ static void survey(struct underlay *underlay, const struct link_spec *link,
 	}
 	/* The program stays while a route is away: attaching resets some NICs. */
 	if (found->route.type != ROUTE_LOCAL)
-		add_site(underlay, found->route.ifindex ?: found->holder->ifindex, link,
-		         link->router->xdp);
+		add_site(underlay, link, found->holder, &found->route, link->router->xdp);
 }
 
 #define because(placement, name, ...) \

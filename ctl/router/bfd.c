@@ -51,8 +51,12 @@ void bfd_resume(struct bfd_session *session, nanos now)
 
 void bfd_configure(struct bfd_session *session, const struct bfd_config *config, nanos now)
 {
+	const struct bfd_config *old = &session->config;
+
+	if (session->state != BFD_UP || old->multiplier != config->multiplier ||
+	    old->transmit != config->transmit || old->receive != config->receive)
+		send_now(session, now);
 	session->config = *config;
-	send_now(session, now);
 }
 
 static enum bfd_state state_of(const struct bfd_packet *packet)

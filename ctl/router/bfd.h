@@ -26,7 +26,7 @@ void bfd_start(struct bfd_session *session, const struct bfd_config *config, uin
                nanos now);
 /* After a time in which nobody listened: the peer gets a whole detection time to be heard. */
 void bfd_resume(struct bfd_session *session, nanos now);
-/* The peer is told at once. */
+/* Sends at once, unless the session is up and the settings are the same. */
 void bfd_configure(struct bfd_session *session, const struct bfd_config *config, nanos now);
 
 /* False if the packet is to be discarded. */

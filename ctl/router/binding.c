@@ -10,23 +10,57 @@
 /* A limit, not an allocation. It holds what arrives during a restart, and what waits for ARP. */
 #define BUFFER_SIZE (4 << 20)
 
+#define MAX_SORTED_SERVICES 64
+
 #define LOAD_BYTE(member) BPF_STMT(BPF_LD | BPF_B | BPF_ABS, offsetof(struct scion_header, member))
+#define COMPUTE(operation, value) BPF_STMT(BPF_ALU | operation | BPF_K, value)
 #define UNLESS(value, skip) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, 0, skip)
 #define IF(value, skip) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, skip, 0)
 #define CHOOSE(queue) BPF_STMT(BPF_RET | BPF_K, queue)
+/* The word that lies so many bytes into the hosts. */
+#define LOAD_HOST_WORD                   \
+	BPF_STMT(BPF_MISC | BPF_TAX, 0), \
+		BPF_STMT(BPF_LD | BPF_W | BPF_IND, sizeof(struct scion_header))
 
-/* Beacons go out on a one-hop path and are answered on one of two hops, which no other path is as
- * short as, whatever the addresses: so both are told by the header's length. */
-#define SHORT_HEADER_WORDS(host_len)                                                               \
-	((sizeof(struct scion_header) + 2 * (host_len) + META_LEN + sizeof(struct one_hop_path)) / \
-	 4)
+#define EMIT(code, ...)                                                   \
+	g_array_append_vals(code, (struct sock_filter[]){__VA_ARGS__},    \
+	                    sizeof((struct sock_filter[]){__VA_ARGS__}) / \
+	                            sizeof(struct sock_filter))
 
-static const struct sock_filter sorter[] = {
-	LOAD_BYTE(path_type),          IF(PATH_SCION, 5),       IF(PATH_EPIC, 7),
-	LOAD_BYTE(next_header),        UNLESS(PROTOCOL_BFD, 1), CHOOSE(QUEUE_BFD),
-	CHOOSE(QUEUE_CONTROL),         LOAD_BYTE(header_words), IF(SHORT_HEADER_WORDS(4), 2),
-	IF(SHORT_HEADER_WORDS(16), 1), CHOOSE(QUEUE_DATA),      CHOOSE(QUEUE_CONTROL),
-};
+static void emit_service_tests(GArray *code, const as_config *config)
+{
+	FOR_EACH(control, config->controls, MIN(config->control_count, MAX_SORTED_SERVICES)) {
+		const struct ip *ip = &control->entry.address.ip;
+		uint32_t last_word;
+
+		memcpy(&last_word, ip->bytes + ip_len(ip) - sizeof(last_word), sizeof(last_word));
+		EMIT(code, UNLESS(ntohl(last_word), 1), CHOOSE(QUEUE_CONTROL));
+	}
+}
+
+/* Classic BPF, which chooses among the sockets in the order in which they were bound. */
+bool binding_sort(const struct binding *binding, const as_config *config)
+{
+	g_autoptr(GArray) code = g_array_new(false, false, sizeof(struct sock_filter));
+
+	EMIT(code, LOAD_BYTE(path_type), IF(PATH_SCION, 5), IF(PATH_EPIC, 4));
+	EMIT(code, LOAD_BYTE(next_header), UNLESS(PROTOCOL_BFD, 1), CHOOSE(QUEUE_BFD));
+	EMIT(code, CHOOSE(QUEUE_CONTROL));
+	EMIT(code, LOAD_BYTE(host_types), COMPUTE(BPF_RSH, 4));
+	EMIT(code, UNLESS(HOST_SERVICE, 1), CHOOSE(QUEUE_CONTROL));
+	/* The last word of the destination, and then that of the source. */
+	EMIT(code, COMPUTE(BPF_AND, 3), COMPUTE(BPF_LSH, 2), LOAD_HOST_WORD);
+	emit_service_tests(code, config);
+	EMIT(code, LOAD_BYTE(host_types), COMPUTE(BPF_AND, 3), COMPUTE(BPF_LSH, 2));
+	EMIT(code, COMPUTE(BPF_ADD, 4), BPF_STMT(BPF_ALU | BPF_ADD | BPF_X, 0), LOAD_HOST_WORD);
+	emit_service_tests(code, config);
+	EMIT(code, CHOOSE(QUEUE_DATA));
+
+	struct sock_fprog program = {code->len, (struct sock_filter *)code->data};
+
+	return setsockopt(binding->fds[0], SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &program,
+	                  sizeof(program)) == 0;
+}
 
 struct binding binding_closed(const struct endpoint *local)
 {
@@ -83,8 +117,6 @@ bool binding_is_free(const struct endpoint *local)
 
 static bool open_queues(struct binding *binding)
 {
-	struct sock_fprog program = {G_N_ELEMENTS(sorter), (struct sock_filter *)sorter};
-
 	FOR_EACH(fd, binding->fds, QUEUE_COUNT) {
 		if ((*fd = bound_socket(&binding->local, true)) < 0)
 			return false;
@@ -92,18 +124,17 @@ static bool open_queues(struct binding *binding)
 		set_option(*fd, SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_SIZE);
 		set_option(*fd, SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_SIZE);
 	}
-	return set_option(binding->fds[QUEUE_BFD], SOL_SOCKET, SO_PRIORITY, TC_PRIO_INTERACTIVE) &&
-	       setsockopt(binding->fds[0], SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &program,
-	                  sizeof(program)) == 0;
+	return set_option(binding->fds[QUEUE_BFD], SOL_SOCKET, SO_PRIORITY, TC_PRIO_INTERACTIVE);
 }
 
-struct binding *binding_open(const struct endpoint *local, struct error *err)
+struct binding *binding_open(const struct endpoint *local, const as_config *config,
+                             struct error *err)
 {
 	struct binding *binding = g_new(struct binding, 1);
 
 	*binding = binding_closed(local);
 	/* Sockets that share a port would quietly admit another program's. */
-	if (binding_is_free(local) && open_queues(binding))
+	if (binding_is_free(local) && open_queues(binding) && binding_sort(binding, config))
 		return binding;
 	error_set_errno(err, "cannot listen on %s", endpoint_str(local));
 	binding_free(binding);

@@ -5,12 +5,12 @@
  */
 #pragma once
 
-#include "scion/addr.h"
+#include "config/config.h"
 #include <netinet/in.h>
 
 enum queue {
 	QUEUE_DATA,
-	QUEUE_CONTROL, /* between neighbouring ASes' services */
+	QUEUE_CONTROL, /* on a one-hop path, or from or for a control service */
 	QUEUE_BFD,
 	QUEUE_COUNT
 };
@@ -26,7 +26,10 @@ void binding_close(struct binding *binding);
 /* Whether nothing in this network namespace listens there. */
 bool binding_is_free(const struct endpoint *local);
 /* The address need not exist yet. */
-struct binding *binding_open(const struct endpoint *local, struct error *err);
+struct binding *binding_open(const struct endpoint *local, const as_config *config,
+                             struct error *err);
+/* For a new version of the AS file, whose control services may be others. */
+bool binding_sort(const struct binding *binding, const as_config *config);
 void binding_free(void *binding);
 
 /* A set of bindings, or of what begins with one, which is looked up by endpoint. */

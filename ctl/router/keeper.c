@@ -2,6 +2,8 @@
 
 #include "router/binding.h"
 #include "router/view.h"
+#include "util/log.h"
+#include <errno.h>
 
 /* A child is not trusted to keep to its own limit. */
 #define MENTION_INTERVAL MILLISECOND
@@ -137,7 +139,7 @@ static bool provide(struct keeper *keeper, const struct link_spec *link, struct 
 	const char *name = link->router->entry.name;
 
 	if (!g_hash_table_contains(keeper->bindings, &link->local)) {
-		struct binding *binding = binding_open(&link->local, err);
+		struct binding *binding = binding_open(&link->local, keeper->next.as, err);
 
 		if (!binding)
 			return fail_within(err, "%s", name);
@@ -195,6 +197,12 @@ static bool prepare(void *arg, struct settings settings, const char *const *name
 	return false;
 }
 
+static void sort_anew(void *binding, void *value, void *keeper)
+{
+	if (!binding_sort(binding, ((struct keeper *)keeper)->settings.as))
+		log_warning("cannot give the new control services priority: %s", g_strerror(errno));
+}
+
 static void apply(void *arg)
 {
 	struct keeper *keeper = arg;
@@ -202,6 +210,7 @@ static void apply(void *arg)
 	keeper->settings = keeper->next;
 	datapath_apply(keeper->dp);
 	prune(keeper);
+	g_hash_table_foreach(keeper->bindings, sort_anew, keeper);
 	FOR_EACH(ward, wards_of(keeper), keeper->wards->len)
 		g_clear_pointer(&(*ward)->devices, json_decref);
 	underlay_apply(keeper->underlay, keeper->settings.as);

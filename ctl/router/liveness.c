@@ -17,6 +17,8 @@
 /* Of the one-hop path, in case the neighbour's clock is behind. */
 #define BACKDATING (10 * SECOND)
 #define MAX_PACKET_LEN 256
+/* Packets that are not yet due join a round up to this many, since a long burst overruns rings. */
+#define EARLY_PER_ROUND 32
 #define READS_PER_TURN 16
 #define BINDINGS_PER_TURN 64
 
@@ -32,6 +34,7 @@ struct liveness {
 	struct wiring *wiring;
 	struct hop_cipher *cipher;
 	nanos due_at;
+	unsigned sent_in_round;
 };
 
 static void send_packet(struct liveness *liveness, const struct link *link,
@@ -78,17 +81,21 @@ static void publish(struct liveness *liveness, const struct link *link)
 static void attend(struct liveness *liveness, const struct link *link, nanos now)
 {
 	struct bfd_packet packet;
-	bool sending = bfd_transmit(link->session, &packet, g_random_double(), now);
+	bool sending =
+		(now >= link->session->send_by || liveness->sent_in_round < EARLY_PER_ROUND) &&
+		bfd_transmit(link->session, &packet, g_random_double(), now);
 
 	publish(liveness, link);
 	if (sending)
 		send_packet(liveness, link, &packet);
+	liveness->sent_in_round += sending;
 	liveness->due_at = MIN(liveness->due_at, bfd_deadline(link->session));
 }
 
 static void attend_all(struct liveness *liveness, nanos now)
 {
 	liveness->due_at = now + HOUR;
+	liveness->sent_in_round = 0;
 	FOR_EACH(link, liveness->wiring->links, liveness->wiring->count) {
 		if (!link->session)
 			continue;
@@ -145,7 +152,7 @@ static bool read_one(struct liveness *liveness, const struct binding *binding)
 }
 
 /* Events are fetched again with the lock held, because a binding may have gone during the wait. */
-static void read_bindings(struct liveness *liveness)
+static bool read_bindings(struct liveness *liveness)
 {
 	struct epoll_event ready[BINDINGS_PER_TURN];
 	int count = epoll_wait(liveness->poller, ready, BINDINGS_PER_TURN, 0);
@@ -157,6 +164,7 @@ static void read_bindings(struct liveness *liveness)
 			if (!read_one(liveness, ready[i].data.ptr))
 				break;
 	}
+	return count == BINDINGS_PER_TURN;
 }
 
 static void *run(void *arg)
@@ -167,7 +175,8 @@ static void *run(void *arg)
 	while (liveness->running) {
 		nanos now = monotonic_time();
 
-		read_bindings(liveness);
+		for (int read = 0; read < MAX_LINKS && read_bindings(liveness);)
+			read += BINDINGS_PER_TURN;
 		if (liveness->wiring && now >= liveness->due_at)
 			attend_all(liveness, now);
 

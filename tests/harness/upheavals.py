@@ -16,7 +16,7 @@ BRISK = {"beaconing": {f"{task}_interval": "500ms"
                        for task in ("origination", "propagation", "registration", "refresh")}}
 
 
-def _children(pid: int) -> list[int]:
+def children(pid: int) -> list[int]:
     return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
@@ -53,10 +53,10 @@ def kill_each_child(lab: Lab) -> None:
     lab.crashes_expected = True
     with Stream(lab) as stream:
         for parent in _supervisors(lab):
-            for child in _children(parent):
-                others = set(_children(parent))
+            for child in children(parent):
+                others = set(children(parent))
                 os.kill(child, signal.SIGKILL)
-                wait_until(lambda: set(_children(parent)) - others, "the child to be replaced")
+                wait_until(lambda: set(children(parent)) - others, "the child to be replaced")
         stream.flow(OUTLASTS_BFD)
         stream.check()
 
@@ -64,7 +64,7 @@ def kill_each_child(lab: Lab) -> None:
 def kill_everything(lab: Lab) -> None:
     with Stream(lab) as stream:
         forwarded = _forwarded(lab)
-        for pid in [each for parent in _supervisors(lab) for each in (parent, *_children(parent))]:
+        for pid in [each for parent in _supervisors(lab) for each in (parent, *children(parent))]:
             os.kill(pid, signal.SIGKILL)
         stream.flow(OUTLASTS_BFD)
         lab.start(TRANSIT)

@@ -1,13 +1,16 @@
 """The network changes under a running router, and the doctor names what is wrong meanwhile."""
 
+import os
 import signal
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
 from harness import packets, wait_until
 from harness.packets import upper_layer
 from harness.rig import Rig, two_link_as, wire_two_links
+from harness.upheavals import children
 
 
 @pytest.fixture(scope="module")
@@ -267,3 +270,38 @@ def test_xdp_answers_bfd_while_the_router_is_stopped_but_never_another_stand_in(
         wait_until(lambda: answered(packets.bfd(*ends, packets.BFD_UP)), "XDP to stand in")
         assert not answered(reply)
     rig.start()
+
+
+def test_a_default_route_does_not_turn_an_external_device_into_an_internal_one(lone):
+    lone.config["control"] = {"c1": {"address": "10.7.0.1:30252"}}
+    lone.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
+    lone.wire("uplink", "192.0.2.1/24", "192.0.2.2/24")
+    lone.box.ip("route add default via 192.0.2.2")
+    lone.world.ip("address add 192.0.2.7/24 dev uplink", "route add 10.0.0.1 dev uplink")
+    lone.start()
+    refused = lone.counted("internal", "drops", "wrong_device")
+    lone.host("192.0.2.7").send(lone.outbound("10.0.0.9", "1"))
+    wait_until(lambda: refused() == 1)
+
+
+def test_packets_of_a_control_service_overtake_a_backlog_of_data(lone):
+    lone.config["control"] = {"c1": {"address": "10.0.0.3:30252"}}
+    lone.router["xdp"] = "off"
+    lone.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
+    lone.wire("uplink", "192.0.2.1/24", "192.0.2.2/24")
+    host, neighbour = lone.host("10.0.0.9"), lone.play("1")
+    lone.start()
+    lone.await_carried(host, "1", "userspace")
+    data = lone.outbound("10.0.0.9", "1")
+    urgent = [replace(data, source=f"{lone.ia},{source}", destination=f"9-0:1:0,{destination}")
+              for other in ("10.0.0.9", "fd00::9")
+              for source, destination in ((other, "10.0.0.3"), ("10.0.0.3", other))]
+    (child,) = children(lone.process.pid)
+    os.kill(child, signal.SIGSTOP)
+    try:
+        for wire in [bytes(data)] * 1000 + list(map(bytes, urgent)):
+            host.send(wire)
+    finally:
+        os.kill(child, signal.SIGCONT)
+    first_half = [neighbour.receive() for _ in range(500)]
+    assert all(bytes(packet.onward()) in first_half for packet in urgent)
