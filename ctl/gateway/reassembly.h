@@ -23,7 +23,7 @@ struct packet_receiver {
 	uint64_t *discards; /* by enum discard */
 };
 
-void reassembly_take(struct reassembly *self, const struct scion_addr *sender, struct bytes frame,
+void reassembly_take(struct reassembly *self, const struct scion_addr *sender, struct bytes wire,
                      nanos now, const struct packet_receiver *receiver);
 /* Gives up the packets that have waited for REASSEMBLY_TIME, and says how many they were. */
 size_t reassembly_expire(struct reassembly *self, nanos now);

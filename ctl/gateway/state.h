@@ -123,7 +123,7 @@ static inline struct remote_as *gateway_remote(const struct gateway *gateway, is
 
 /* remote_as.c */
 struct remote_as *remote_as_new(struct gateway *gateway, const struct remote_as_config *config);
-void remote_as_free(void *remote);
+void remote_as_free(void *arg);
 void remote_as_apply(struct remote_as *remote, const struct remote_as_config *config);
 /* Traffic is flowing. */
 void remote_as_wake(struct remote_as *remote, nanos now);

@@ -27,7 +27,7 @@ TOPOLOGY = {
     "links": [{"from": f"{NEAR}#1", "to": f"{FAR}#1", "link": "core", "switched": True,
                "config": {"info": {"latency": "400ms"}}},
               {"from": f"{NEAR}#2", "to": f"{TRANSIT}#1", "link": "core"},
-              {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core", "device_mtu": 1400}],
+              {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core"}],
     "offload": True,
     "config": {"bfd": {"multiplier": 20}},
     "gateway": {"poll_interval": "300ms", "hold_time": "3s"},
@@ -127,11 +127,14 @@ def test_paths_follow_the_policy(net):
         assert "gateway_no_path" in net.causes()
 
 
-def test_frames_shrink_to_fit_a_link_that_is_smaller_than_announced(net):
+def test_frames_shrink_to_fit_a_link_that_is_smaller_than_announced(net, cleanup):
+    router = net.lab.namespace(f"{TRANSIT}/r1")
+    router.ip("link set if2 mtu 1400")
+    cleanup.callback(router.ip, "link set if2 mtu 2032")
     with net.changed(NEAR, paths={"prefer": "latency"}):
         net.await_in_use(DETOUR)
-        wait_until(lambda: net.near.answers(net.far.addresses[4], "-s", 1450), "a large ping")
-        assert [row["mtu"] for row in net.paths("in_use")] == [1400 - 28]
+        wait_until(lambda: net.near.answers(net.far.addresses[4], "-s", 1450)
+                   and [row["mtu"] for row in net.paths("in_use")] == [1400 - 28], "a large ping")
 
 
 @pytest.mark.parametrize("version", [4, 6])

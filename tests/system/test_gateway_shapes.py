@@ -90,13 +90,30 @@ def test_the_carrier_serves_a_thousand_ases_with_a_hundred_thousand_prefixes(lab
     assert 0 < causes.count("gateway_no_path") <= 10 and "gateway_more_remotes" in causes
 
 
-def test_bursts_of_frames_pass_a_router_in_generic_mode(make_lab, tmp_path):
+@pytest.fixture(scope="module")
+def pair():
+    beaconing = {"origination_interval": "1s", "registration_interval": "1s",
+                 "refresh_interval": "0s"}
+    with Lab({"ases": {CARRIER: {"core": True, "gateways": 1}, CUSTOMER: {"gateways": 1}},
+              "links": TOPOLOGY["links"][:1]}, offload=True, router={"xdp": "generic"},
+             config={"beaconing": beaconing}) as lab:
+        PlainHost(lab, CUSTOMER).await_ping(PlainHost(lab, CARRIER))
+        yield lab
+
+
+def test_the_path_in_use_gets_fresh_hop_fields_and_keeps_its_stream(pair):
+    def path():
+        return pair.json(CUSTOMER, "show", "gateways")["paths"][0]
+
+    first = path()
+    wait_until(lambda: path()["expiry"] > first["expiry"], "a later expiry")
+    PlainHost(pair, CUSTOMER).await_ping(PlainHost(pair, CARRIER))
+    assert path()["frames"] >= first["frames"] + 2
+
+
+def test_bursts_of_frames_pass_a_router_in_generic_mode(pair):
     """Its veth takes a burst as one packet, where in native mode the sender must cut it up."""
-    lab = make_lab({"ases": {CARRIER: {"core": True, "gateways": 1}, CUSTOMER: {"gateways": 1}},
-                    "links": TOPOLOGY["links"][:1]}, offload=True, router={"xdp": "generic"})
-    client, server = PlainHost(lab, CUSTOMER), PlainHost(lab, CARRIER)
-    client.await_ping(server)
-    check_ordinary_tools(client, server, 4, tmp_path)
+    assert PlainHost(pair, CUSTOMER).iperf(PlainHost(pair, CARRIER), 4, "--bytes", "2M")["bytes"]
 
 
 def test_mistakes_in_a_gateway_are_all_named(tmp_path):

@@ -5,7 +5,7 @@ import time
 from typing import Callable, Iterator
 
 from bench.figure import Figure, Options
-from harness import reference
+from harness import Lab, reference
 from harness.plain import PlainHost
 from harness.reference import MixedLab
 
@@ -60,7 +60,7 @@ LOADS: list[tuple[str, str, Callable[[PlainHost, PlainHost], float]]] = [
     ("TCP", "Mbit/s", tcp), ("64-byte packets", "kpps", small_packets)]
 
 
-def forward_plain_ip(lab: MixedLab) -> None:
+def forward_plain_ip(lab: Lab) -> None:
     """Makes the kernels of the gateways and routers forward between the LANs, past XDP."""
     def at(node: str) -> tuple[str, str]:
         return node, lab.node(node)["ip"]
@@ -74,7 +74,7 @@ def forward_plain_ip(lab: MixedLab) -> None:
             lab.namespace(node).ip(f"route add {PlainHost(lab, ia).addresses[4]} via {next_hop}")
 
 
-def run_loads(lab: MixedLab, rounds: int) -> dict[str, list[float]]:
+def run_loads(lab: Lab, rounds: int) -> dict[str, list[float]]:
     client, server = PlainHost(lab, NEAR), PlainHost(lab, FAR)
     client.await_ping(server, versions=[4])
     return {name: [load(client, server) for _ in range(rounds)] for name, _, load in LOADS}
