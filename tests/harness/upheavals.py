@@ -29,6 +29,11 @@ def _reload(lab: Lab) -> None:
     lab.graft(ROUTER, "reload")
 
 
+def _await_native(lab: Lab, link: str) -> None:
+    wait_until(lambda: bool(transit_links(lab).get(link, {}).get("mode") == "native"),
+               f"link {link} to be in native mode")
+
+
 def reload_with_another_link(lab: Lab) -> None:
     def interfaces(config: Json) -> Json:
         found: Json = config["routers"]["r1"]["interfaces"]
@@ -40,9 +45,9 @@ def reload_with_another_link(lab: Lab) -> None:
             "to": "1-ff00:0:119", "link": "child",
             "local": "203.0.113.1:50000", "remote": "203.0.113.2:50000"}}))
         _reload(lab)
-        wait_until(lambda: transit_links(lab)["1"]["mode"] == "native", "the new link")
+        _await_native(lab, "1")
         stream.flow()
-        lab.edit(TRANSIT, lambda config: bool(interfaces(config).pop("1")))
+        lab.edit(TRANSIT, lambda config: interfaces(config).pop("1"))
         _reload(lab)
         assert "1" not in transit_links(lab)
         assert "xdp" not in lab.namespace(ROUTER).ip("link show spare")
@@ -83,7 +88,7 @@ def upgrade_to_another_build(lab: Lab) -> None:
         stream.flow(OUTLASTS_BFD)
         other = lab.spawn(ROUTER, ROOT / "build" / "graft", "run", lab.config(TRANSIT),
                           "--only", "r1")
-        wait_until(lambda: transit_links(lab).get("41", {}).get("mode") == "native", "the other build")
+        _await_native(lab, "41")
         stream.flow()
         other.terminate()
         assert other.wait(30) == 0
