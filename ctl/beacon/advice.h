@@ -13,9 +13,10 @@ struct exits {
 };
 
 enum advice_flag {
-	ADVICE_SATED = 1, /* the shelf is full, and no two of its beacons have the same exit */
-	ADVICE_KEPT = 2,  /* in an answer: the beacon is on the shelf */
-	ADVICE_NOVEL = 4  /* and no other there has its exit */
+	ADVICE_SATED = 1,  /* the shelf is full, and no two of its beacons have the same exit */
+	ADVICE_KEPT = 2,   /* in an answer: the beacon is on the shelf */
+	ADVICE_NOVEL = 4,  /* and no other there has its exit */
+	ADVICE_STARVED = 8 /* far fewer exits than links: a new one is welcome on any link */
 };
 
 struct advice {
@@ -57,6 +58,15 @@ static inline void exits_merge(struct exits *set, const struct exits *more)
 {
 	for (size_t i = 0; i < G_N_ELEMENTS(set->words); i++)
 		set->words[i] |= more->words[i];
+}
+
+static inline size_t exits_count(const struct exits *set)
+{
+	size_t count = 0;
+
+	FOR_EACH(word, set->words, G_N_ELEMENTS(set->words))
+		count += __builtin_popcountll(*word);
+	return count;
 }
 
 static inline bool exits_cover(const struct exits *set, const struct exits *other)

@@ -6,6 +6,8 @@
 #define MIN_AGE (1.0 / 36)  /* of the lifetime: the paper's interval. At 0, all scores are 1 */
 #define MIN_RENEWAL 0.125   /* leaves time to renew a path before it is overdue */
 #define MAX_RENEWAL 0.75
+#define PATIENCE 12       /* a lifetime over this is left for a starved shelf to fill by itself */
+#define MAX_FOR_STARVED 3 /* paths on one link */
 #define MAX_DELIVERIES 64 /* in one ledger */
 
 /* One origin, one neighbour, one moment. */
@@ -18,6 +20,7 @@ struct round {
 	size_t first_pick, allowance;
 	bool advised;
 	struct advice advice;
+	bool starved; /* and has had time to hear from its other neighbours */
 	nanos quiet_until;
 };
 
@@ -25,6 +28,7 @@ struct offer {
 	const struct candidate *candidate;
 	size_t outlet;
 	bool wanted; /* the neighbour lacks its exit */
+	bool spread; /* the link has a short path already, so length does not count */
 	double diversity, penalty;
 	uint64_t lot;
 };
@@ -201,6 +205,12 @@ static void gather_advice(struct round *r)
 			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
 		}
 	}
+	if (r->advice.flags & ADVICE_STARVED) {
+		nanos ripe = latest + r->policy->hop_lifetime / PATIENCE;
+
+		r->starved = ripe <= r->query->now;
+		look_again(r, r->starved ? INT64_MAX : ripe);
+	}
 }
 
 /* The lot spreads equally good paths over the neighbours, who would else all get the same. */
@@ -210,7 +220,7 @@ static bool beats(const struct offer *a, const struct offer *b)
 		return !b->candidate || a->wanted;
 	if (a->penalty != b->penalty)
 		return a->penalty < b->penalty;
-	if (a->candidate->link_count != b->candidate->link_count)
+	if (!a->spread && a->candidate->link_count != b->candidate->link_count)
 		return a->candidate->link_count < b->candidate->link_count;
 	return a->lot < b->lot;
 }
@@ -244,7 +254,7 @@ static void weigh(const struct round *r, struct offer offer, struct load load, s
 		*best = offer;
 }
 
-/* The answer to a first path may bring advice, which is worth waiting for. */
+/* The answer to a path may bring advice, which is worth waiting for. */
 static bool awaits_answer(const struct round *r, size_t outlet)
 {
 	for (size_t i = r->first_pick; r->policy->diversity.advice && i < r->picks->len; i++)
@@ -267,18 +277,20 @@ static void search_outlet(const struct round *r, size_t outlet, struct offer *be
 	const struct shelf *shelf = r->query->shelf;
 	struct load load = load_of(r, r->ledgers[outlet]);
 	bool takes_any = r->advised ? load.paths < r->advice.quota : !awaits_answer(r, outlet);
-	bool takes_some =
-		r->advised && !load.settled && !exits_cover(&r->advice.exits, &shelf->exits);
+	bool has_room = !load.settled ||
+	                (r->starved && load.paths < MAX_FOR_STARVED && !awaits_answer(r, outlet));
+	bool takes_some = r->advised && has_room && !exits_cover(&r->advice.exits, &shelf->exits);
 
 	if ((!takes_any && !takes_some) || r->ledgers[outlet]->count >= MAX_DELIVERIES)
 		return;
 	if (!r->advised && is_hopeless(r, load))
 		return;
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
-		struct offer offer = {*c, outlet, .diversity = BEST_DIVERSITY};
+		struct offer offer = {*c, outlet, .spread = load.settled && r->starved,
+		                      .diversity = BEST_DIVERSITY};
 
-		if (best->candidate && best->penalty == 0 && best->wanted >= takes_some &&
-		    (*c)->link_count > best->candidate->link_count)
+		if (best->candidate && !offer.spread && best->penalty == 0 &&
+		    best->wanted >= takes_some && (*c)->link_count > best->candidate->link_count)
 			break;
 		offer.wanted = takes_some && !exits_have(&r->advice.exits, candidate_exit(*c));
 		offer.lot = key_mix((*c)->key, r->query->neighbour);

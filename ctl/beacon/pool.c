@@ -176,13 +176,30 @@ static struct candidate *less_diverse_than(const struct shelf *shelf, const stru
 	return redundancy(c, overlap, now) < highest ? worst : NULL;
 }
 
-/* Each beacon kept must be renewed, so a shelf that has plenty takes only what adds something. */
-static bool is_superfluous(const pool *p, const struct shelf *shelf, const struct candidate *c)
+static bool is_starved(const pool *p, const struct shelf *shelf)
 {
-	if (!gives_advice(p) || shelf->usable < plenty(p) ||
-	    !exits_have(&shelf->exits, candidate_exit(c)))
+	size_t utmost = MIN(p->options.core_links, p->options.policy->candidate_set_size);
+
+	return (double)exits_count(&shelf->exits) <
+	       p->options.policy->diversity.appetite * (double)utmost;
+}
+
+static bool has_ingress(const struct shelf *shelf, uint16_t ingress, nanos now)
+{
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
+		if ((*c)->ingress == ingress && (*c)->overlap == 0 && is_usable(*c, now))
+			return true;
+	return false;
+}
+
+/* Each beacon kept must be renewed, so a shelf that has plenty takes only what adds something. */
+static bool is_superfluous(const pool *p, const struct shelf *shelf, const struct candidate *c,
+                           nanos now)
+{
+	if (!gives_advice(p) || shelf->usable < plenty(p) || c->link_count == 1)
 		return false;
-	return c->link_count > 1;
+	return exits_have(&shelf->exits, candidate_exit(c)) ||
+	       (!is_starved(p, shelf) && has_ingress(shelf, c->ingress, now));
 }
 
 static enum admission judge(const pool *p, const struct shelf *shelf, const struct candidate *c,
@@ -199,7 +216,7 @@ static enum admission judge(const pool *p, const struct shelf *shelf, const stru
 		                          p->options.refresh_interval)
 		               ? ADMITTED
 		               : REDUNDANT;
-	if (is_superfluous(p, shelf, c))
+	if (is_superfluous(p, shelf, c, now))
 		return OUTRANKED;
 	if (!full)
 		return ADMITTED;
@@ -354,6 +371,8 @@ bool pool_advise(const pool *p, isd_as origin, uint64_t key, struct advice *advi
 		advice->flags |= ADVICE_SATED;
 	else if (shelf)
 		advice->exits = shelf->exits;
+	if (shelf && is_starved(p, shelf))
+		advice->flags |= ADVICE_STARVED;
 	return true;
 }
 

@@ -23,6 +23,7 @@ struct transit_rule {
 /* The paper's constants: see docs/diversity.md. */
 struct diversity_config {
 	double alpha, beta, gamma, threshold, max_jointness;
+	double appetite; /* with advice: the share of its links that an AS wants an exit for */
 	bool advice;
 	uint32_t plenty; /* with advice: beyond so many, only paths with a new exit are kept */
 };
