@@ -150,6 +150,8 @@ static void parcel_answered(void *arg, const struct rpc_result *result)
 	struct parcel *parcel = arg;
 
 	parcel->call = NULL;
+	if (result->status == RPC_INVALID_ARGUMENT)
+		outlet_note_refusal(parcel->owner->outlet, parcel->receipt);
 	if (result->status == RPC_OK && parcel->what.egress)
 		courier_hear(parcel->owner, parcel->receipt,
 		             bytes_of_pb(((const Pb__BeaconResponse *)result->response)->advice));

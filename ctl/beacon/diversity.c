@@ -8,6 +8,7 @@
 #define MAX_RENEWAL 0.75
 #define PATIENCE 12       /* a lifetime over this is left for a starved shelf to fill by itself */
 #define MAX_FOR_STARVED 3 /* paths on one link */
+#define SILENT_QUOTA 2    /* paths on each link to a neighbour that gives no advice: one to spare */
 #define MAX_DELIVERIES 64 /* in one ledger */
 
 /* One origin, one neighbour, one moment. */
@@ -201,7 +202,7 @@ static void gather_advice(struct round *r)
 	FOR_EACH(ledger, r->ledgers, r->ledger_count) {
 		if ((*ledger)->advised_at == latest) {
 			r->advice.flags |= (*ledger)->advice.flags;
-			r->advice.quota = (*ledger)->advice.quota;
+			r->advice.quota = MIN((*ledger)->advice.quota, r->policy->diversity.plenty);
 			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
 		}
 	}
@@ -232,6 +233,12 @@ static bool was_sent(const struct round *r, const struct ledger *ledger, const s
 	return sent && (sent->standing == STANDING_DECLINED || counts(r, sent));
 }
 
+/* Whether the paper's threshold applies to a new path on a link. */
+static bool needs_score(const struct round *r, struct load load)
+{
+	return !r->advised && !(r->policy->diversity.advice && load.paths < SILENT_QUOTA);
+}
+
 /* A disjoint path is sent whatever its age, or a neighbour that restarted would get nothing. */
 static void weigh(const struct round *r, struct offer offer, struct load load, struct offer *best)
 {
@@ -239,7 +246,7 @@ static void weigh(const struct round *r, struct offer offer, struct load load, s
 
 	if (!beats(&offer, best) || was_sent(r, r->ledgers[offer.outlet], c))
 		return;
-	if (!r->advised && load.paths && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
+	if (needs_score(r, load) && load.paths && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
 		return;
 
 	double product = product_of_counters(r, c) * (r->advised ? 1 : load.paths + 1);
@@ -247,7 +254,7 @@ static void weigh(const struct round *r, struct offer offer, struct load load, s
 	if (product > 1) {
 		offer.diversity = diversity_of(r, product, c->link_count + 1);
 		offer.penalty = log(product) / (c->link_count + 1);
-		if (!r->advised && !scores_enough(r, offer.diversity, age_of(r, c)))
+		if (needs_score(r, load) && !scores_enough(r, offer.diversity, age_of(r, c)))
 			return;
 	}
 	if (beats(&offer, best) && may_send(r, c))
@@ -283,7 +290,7 @@ static void search_outlet(const struct round *r, size_t outlet, struct offer *be
 
 	if ((!takes_any && !takes_some) || r->ledgers[outlet]->count >= MAX_DELIVERIES)
 		return;
-	if (!r->advised && is_hopeless(r, load))
+	if (needs_score(r, load) && is_hopeless(r, load))
 		return;
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		struct offer offer = {*c, outlet, .spread = load.settled && r->starved,
@@ -311,7 +318,8 @@ static bool send_new_path(struct round *r)
 	struct delivery *sent = ledger_record(r->ledgers[best.outlet], best.candidate);
 
 	sent->edition = policy_edition(r->policy, best.candidate);
-	sent->renewal = renewal_of(r, r->advised ? BEST_DIVERSITY : best.diversity);
+	sent->renewal =
+		renewal_of(r, r->advised || best.diversity == 0 ? BEST_DIVERSITY : best.diversity);
 	exits_add(&r->advice.exits, candidate_exit(best.candidate));
 	pick(r, best.candidate, best.outlet);
 	return true;

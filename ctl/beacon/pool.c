@@ -67,10 +67,10 @@ struct candidate *shelf_find(const struct shelf *shelf, uint64_t key)
 /* Neighbours that were told to hold back must hear of it before the shelf runs empty. */
 static void review(pool *p, struct shelf *shelf, nanos now)
 {
-	size_t size = plenty(p);
+	size_t size = (plenty(p) + 3) / 4; /* from here on, the quota may be 0 */
 
 	*shelf = (struct shelf){shelf->origin, shelf->candidates, shelf->reworded, INT64_MAX,
-	                        .had_plenty = shelf->had_plenty};
+	                        .had_enough = shelf->had_enough};
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		nanos overdue = edition_overdue(&(*c)->edition);
 
@@ -83,9 +83,9 @@ static void review(pool *p, struct shelf *shelf, nanos now)
 		shelf->exits_repeat |= exits_have(&shelf->exits, candidate_exit(*c));
 		exits_add(&shelf->exits, candidate_exit(*c));
 	}
-	p->epoch += shelf->had_plenty && 2 * shelf->usable <= size;
-	shelf->had_plenty =
-		shelf->usable >= size || (shelf->had_plenty && 2 * shelf->usable > size);
+	p->epoch += shelf->had_enough && 2 * shelf->usable <= size;
+	shelf->had_enough =
+		shelf->usable >= size || (shelf->had_enough && 2 * shelf->usable > size);
 	p->changes++;
 }
 

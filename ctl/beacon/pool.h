@@ -23,7 +23,7 @@ struct shelf {
 	size_t suspended, usable; /* usable ones are neither suspended nor overdue */
 	struct exits exits;       /* of the usable ones */
 	bool exits_repeat;
-	bool had_plenty; /* so neighbours may have been told to hold back */
+	bool had_enough; /* so neighbours may have been told to hold back */
 };
 
 static inline struct candidate **shelf_candidates(const struct shelf *shelf)

@@ -202,13 +202,23 @@ void select_due(const struct selection_query *query, outlet *const *outlets, siz
 	select_for_ledgers(query, ledgers, outlet_count, picks);
 }
 
+/* The advice took it for granted, and might keep it from being sent again. */
 void outlet_retract(outlet *out, struct receipt receipt)
 {
-	struct account *account = g_hash_table_lookup(out->accounts, &receipt.origin);
-	struct delivery *delivery = account ? ledger_find(&account->ledger, receipt.key) : NULL;
+	struct ledger *ledger = ledger_for(out, receipt.origin);
+	struct delivery *delivery = ledger_find(ledger, receipt.key);
 
 	if (delivery)
-		ledger_strike(&account->ledger, delivery);
+		ledger_strike(ledger, delivery);
+	ledger->advised_at = 0;
+}
+
+void outlet_note_refusal(outlet *out, struct receipt receipt)
+{
+	struct delivery *delivery = ledger_find(ledger_for(out, receipt.origin), receipt.key);
+
+	if (delivery)
+		delivery->standing = STANDING_DECLINED;
 }
 
 static void void_advice(void *key, void *account, void *unused)

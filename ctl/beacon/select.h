@@ -46,6 +46,8 @@ struct pick {
 void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
                 GArray *picks);
 void outlet_retract(outlet *out, struct receipt receipt);
+/* The far end will not have it, so diversity tries another path in its place. */
+void outlet_note_refusal(outlet *out, struct receipt receipt);
 /* Advice from the far end: in answer to that beacon, or, with a key of 0, with one of its own. */
 void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advice, nanos now);
 

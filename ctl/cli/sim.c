@@ -197,7 +197,8 @@ static void print_report(const json_t *report)
 	print_rows(json_object_get(report, "trials"));
 	print_rows(changes);
 	if (changes)
-		printf("\n%zu pairs gain or lose disjoint paths\n", json_array_size(changes));
+		printf("\n%zu of the %.0f pairs examined gain or lose disjoint paths\n",
+		       json_array_size(changes), number_at(report, "pairs_sampled"));
 }
 
 static json_t *compare(study *s, const GArray *scenarios, bool detail)

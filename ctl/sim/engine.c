@@ -261,6 +261,11 @@ const struct shelf *engine_shelf(const engine *e, uint32_t as)
 	return pool_shelf(e->stations[as].pool, e->origin);
 }
 
+bool engine_is_current(const engine *e, const struct candidate *c)
+{
+	return edition_overdue(&c->edition) > e->now - e->scenario->interval;
+}
+
 const struct traffic *engine_traffic(const engine *e)
 {
 	return e->traffic;

@@ -33,5 +33,7 @@ uint64_t engine_size(const mesh *net, const struct scenario *scenario);
 uint64_t engine_run(engine *e, uint32_t origin);
 /* What the AS holds after the last run, or NULL. */
 const struct shelf *engine_shelf(const engine *e, uint32_t as);
+/* False if it is about to lapse when the run ends, and so must not count as a path. */
+bool engine_is_current(const engine *e, const struct candidate *c);
 /* By arc, summed over all runs. */
 const struct traffic *engine_traffic(const engine *e);

@@ -117,10 +117,12 @@ void graph_keep(graph *g, const bool *kept)
 	g_autoptr(graph) old = graph_new();
 	g_autofree uint32_t *moved = g_new(uint32_t, g->ases->len);
 	graph empty = *old;
+	bool named = g->has_own_ids;
 
 	*old = *g;
 	*g = empty;
 	g->has_roles = old->has_roles;
+	g->has_own_ids = named;
 	for (size_t i = 0; i < old->ases->len; i++) {
 		if (!kept[i])
 			continue;
@@ -131,7 +133,9 @@ void graph_keep(graph *g, const bool *kept)
 		if (kept[link->as[0]] && kept[link->as[1]])
 			graph_add_link(g,
 			               (struct graph_link){{moved[link->as[0]], moved[link->as[1]]},
-			                                   .relation = link->relation},
+			                                   {named * link->interface[0],
+			                                    named * link->interface[1]},
+			                                   link->relation},
 			               NULL);
 }
 

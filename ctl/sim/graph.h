@@ -28,6 +28,7 @@ typedef struct graph {
 	GArray *ases, *links;
 	GHashTable *indices; /* plus one, by a pointer to the ISD-AS */
 	bool has_roles;      /* it says which ASes are core; otherwise all are, and all links */
+	bool has_own_ids;    /* its interface IDs come from the file */
 } graph;
 
 #define graph_ases(g) ((struct graph_as *)(g)->ases->data)
@@ -51,5 +52,5 @@ bool graph_add_link(graph *g, struct graph_link link, struct error *err);
 bool graph_remove_named(graph *g, const char *link, struct error *err);
 bool graph_add_named(graph *g, const char *link, enum relation relation, struct error *err);
 
-/* Drops the ASes that are not to be kept, with their links, and numbers all interfaces anew. */
+/* Drops the ASes that are not to be kept, with their links, and renumbers made-up interface IDs. */
 void graph_keep(graph *g, const bool *kept);

@@ -104,7 +104,7 @@ static bool add_lab(graph *g, const char *path, const char *text, struct error *
 
 	if (!lab)
 		return fail(err, "%.*s", (int)strcspn(mistakes->str, "\n"), mistakes->str);
-	g->has_roles = true;
+	g->has_roles = g->has_own_ids = true;
 	FOR_EACH(as, lab->ases, lab->as_count) {
 		uint32_t index = graph_add_as(g, as->ia);
 

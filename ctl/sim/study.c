@@ -159,7 +159,7 @@ static void measure_pair(const struct job *job, const engine *e, flow *f, size_t
 	if (!shelf)
 		return;
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
-		FOR_EACH(link, (*c)->links, (*c)->link_count)
+		FOR_EACH(link, (*c)->links, engine_is_current(e, *c) ? (*c)->link_count : 0)
 			open_link(f, job->study->net, link);
 	job->found->capacities[index] = flow_max(f, pair->origin, pair->destination);
 }
@@ -194,7 +194,7 @@ static void finish_task(struct job *job, const engine *e, uint32_t origin, uint6
 		const struct shelf *shelf = engine_shelf(e, as);
 
 		if (as != origin && mesh_serves(s->net, as))
-			job->found->path_counts[shelf ? shelf->candidates->len : 0]++;
+			job->found->path_counts[shelf ? shelf->usable : 0]++;
 	}
 	job->found->outages += outages;
 	if (s->options.progress)

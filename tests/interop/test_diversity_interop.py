@@ -26,12 +26,12 @@ def living_paths(lab, source, destination):
             if path["status"] == "alive"}
 
 
-def await_two_paths_each_way(lab):
-    def two(source, destination):
+def await_all_paths(lab):
+    def all_four(source, destination):
         paths = living_paths(lab, source, destination)
-        return paths if len(paths) >= 2 else None
+        return paths if len(paths) == 4 else None
 
-    return {pair: wait_until(lambda: two(*pair), f"two paths for {pair}", timeout=60)
+    return {pair: wait_until(lambda: all_four(*pair), f"four paths for {pair}", timeout=60)
             for pair in DIRECTIONS}
 
 
@@ -42,16 +42,16 @@ def restart_with_empty_databases(lab, ia):
     lab.start(f"{ia}/c1")
 
 
-def test_a_reference_neighbour_that_lost_its_beacons_is_sent_them_again(make_mixed_lab):
+def test_reference_neighbours_get_all_paths_and_again_after_losing_them(make_mixed_lab):
     lab = make_mixed_lab(LAB, reference=[WEST, EAST])
-    await_two_paths_each_way(lab)
+    await_all_paths(lab)
     restart_with_empty_databases(lab, EAST)
-    await_two_paths_each_way(lab)
+    await_all_paths(lab)
 
 
 def watch(lab, seconds):
     """Every path that is there at first stays, and is renewed before it comes close to its end."""
-    first = await_two_paths_each_way(lab)
+    first = await_all_paths(lab)
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(10)
@@ -62,7 +62,7 @@ def watch(lab, seconds):
             for fingerprint in known:
                 expiry = datetime.fromisoformat(paths[fingerprint].replace("Z", "+00:00"))
                 assert 10 < (expiry - datetime.now(timezone.utc)).total_seconds() <= LIFETIME
-    await_two_paths_each_way(lab)
+    await_all_paths(lab)
 
 
 @pytest.mark.slow

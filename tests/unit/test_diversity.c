@@ -84,6 +84,7 @@ static void parallel_links_carry_disjoint_paths_once(void **state)
 {
 	struct bench *b = *state;
 
+	b->policy.diversity.advice = false;
 	b->outlet_count = 2;
 	offer(b, "1-10#1");
 	offer(b, "1-10#1 1-11#2");
@@ -97,6 +98,7 @@ static void a_path_that_overlaps_is_sent_only_while_it_is_young(void **state)
 {
 	struct bench *b = *state;
 
+	b->policy.diversity.advice = false;
 	offer(b, "1-10#1");
 	assert_sent(b, "1-10#1 >0");
 	offer(b, "1-10#2 1-12#3 1-13#4");
@@ -145,6 +147,7 @@ static void a_path_that_cannot_be_renewed_gets_a_successor_before_it_lapses(void
 {
 	struct bench *b = *state;
 
+	b->policy.diversity.advice = false;
 	offer(b, "1-10#1");
 	assert_sent(b, "1-10#1 >0");
 	b->now += 5 * HOUR;
@@ -171,6 +174,7 @@ static void a_path_over_a_failed_link_is_replaced_at_once(void **state)
 {
 	struct bench *b = *state;
 
+	b->policy.diversity.advice = false;
 	offer(b, "1-10#1");
 	offer(b, "1-10#2 1-11#2");
 	assert_sent(b, "1-10#1 >0");
@@ -190,6 +194,20 @@ static void a_full_shelf_prefers_a_long_disjoint_beacon_to_a_short_one_that_over
 	assert_null(shelf_find(pool_shelf(b->pool, ORIGIN), receipt(b, "1-10#1 1-11#2").key));
 	assert_int_equal(offer(b, "1-10#1 1-11#2"), OUTRANKED);
 	assert_int_equal(advice_on(b, "1-10#1 1-11#2").flags, ADVICE_SATED);
+}
+
+static void a_silent_neighbour_gets_a_spare_and_another_for_what_it_refuses(void **state)
+{
+	struct bench *b = *state;
+
+	offer(b, "1-10#1");
+	offer(b, "1-10#2 1-11#2");
+	offer(b, "1-10#3 1-12#3 1-13#4");
+	assert_sent(b, "1-10#1 >0");
+	assert_sent(b, "1-10#2 1-11#2 >0");
+	assert_sent(b, "");
+	outlet_note_refusal(b->outlets[0], receipt(b, "1-10#2 1-11#2"));
+	assert_sent(b, "1-10#3 1-12#3 1-13#4 >0");
 }
 
 static void registration_takes_the_disjoint_before_the_short(void **state)
@@ -350,6 +368,7 @@ int main(void)
 		TEST(a_failed_send_and_a_restart_are_made_good_however_old_the_beacon),
 		TEST(a_path_over_a_failed_link_is_replaced_at_once),
 		TEST(a_full_shelf_prefers_a_long_disjoint_beacon_to_a_short_one_that_overlaps),
+		TEST(a_silent_neighbour_gets_a_spare_and_another_for_what_it_refuses),
 		TEST(registration_takes_the_disjoint_before_the_short),
 		TEST(an_answer_says_whether_the_exit_was_new),
 		TEST(a_neighbour_that_has_the_exit_is_sent_one_that_it_lacks),
