@@ -201,13 +201,13 @@ static void a_silent_neighbour_gets_a_spare_and_another_for_what_it_refuses(void
 	struct bench *b = *state;
 
 	offer(b, "1-10#1");
-	offer(b, "1-10#2 1-11#2");
 	offer(b, "1-10#3 1-12#3 1-13#4");
+	offer(b, "1-10#2 1-11#2");
 	assert_sent(b, "1-10#1 >0");
-	assert_sent(b, "1-10#2 1-11#2 >0");
-	assert_sent(b, "");
-	outlet_note_refusal(b->outlets[0], receipt(b, "1-10#2 1-11#2"));
 	assert_sent(b, "1-10#3 1-12#3 1-13#4 >0");
+	assert_sent(b, "");
+	outlet_note_refusal(b->outlets[0], receipt(b, "1-10#3 1-12#3 1-13#4"));
+	assert_sent(b, "1-10#2 1-11#2 >0");
 }
 
 static void registration_takes_the_disjoint_before_the_short(void **state)
