@@ -95,10 +95,12 @@ struct text duration_text(nanos duration)
 	uint64_t rest = duration < 0 ? -(uint64_t)duration : (uint64_t)duration;
 
 	FOR_EACH(unit, units, G_N_ELEMENTS(units)) {
-		if (unit->length > DAY || rest < (uint64_t)unit->length)
+		uint64_t count = rest / unit->length;
+
+		if (unit->length > DAY || count == 0)
 			continue;
-		text = text_of("%s%" PRIu64 "%s", text.chars, rest / unit->length, unit->name);
-		rest %= unit->length;
+		text = text_of("%s%" PRIu64 "%s", text.chars, count, unit->name);
+		rest -= count * unit->length;
 	}
 	return text;
 }
