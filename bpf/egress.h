@@ -153,15 +153,15 @@ CORE loose16 *write_ethernet(loose32 *words, const struct next_hop *hop)
 	return (loose16 *)&words[4];
 }
 
-/* The headers' length changes with the IP version and the tag. */
+/* By how much the headers shrink, with the IP version and the tag. */
+CORE int shrinkage(const struct departure *d)
+{
+	return d->transit->scion_offset - ETH_HLEN - (d->hop->vlan ? VLAN_TAG_LEN : 0) -
+	       ip_and_udp_len(d->to);
+}
+
 CORE bool write_underlay(struct xdp_md *ctx, const struct departure *d)
 {
-	__u32 len = ETH_HLEN + (d->hop->vlan ? VLAN_TAG_LEN : 0) + ip_and_udp_len(d->to);
-
-	if (RARELY(len != d->transit->scion_offset) &&
-	    bpf_xdp_adjust_head(ctx, d->transit->scion_offset - len))
-		return false;
-
 	/* Any SCION packet is longer than what this check takes in after the shortest underlay. */
 	__u8 *start = frame_start(ctx);
 

@@ -89,10 +89,14 @@ CORE void count_forwarded(const struct departure *d)
 	out->sent_bytes += d->transit->len;
 }
 
-CORE int depart(struct xdp_md *ctx, const struct cpu_state *cpu, struct departure *d)
+CORE int depart(struct xdp_md *ctx, const struct cpu_state *cpu, struct departure *d,
+                bool may_resize)
 {
 	__u8 *packet = frame_start(ctx) + (d->transit->scion_offset & UNDERLAY_LEN_MASK);
+	int shrink = shrinkage(d);
 
+	if (shrink && !may_resize)
+		return punt_or_drop(ctx, d->from->core.number, REASON_UNUSUAL_FRAME);
 	if (is_capturing(cpu))
 		capture(ctx, d->from->core.number, d->to->core.number, FATE_FORWARDED, REASON_NONE);
 	count_forwarded(d);
@@ -101,6 +105,8 @@ CORE int depart(struct xdp_md *ctx, const struct cpu_state *cpu, struct departur
 
 	if (d->sum)
 		d->sum += change;
+	if (may_resize && RARELY(shrink) && bpf_xdp_adjust_head(ctx, shrink))
+		return XDP_ABORTED;
 	if (RARELY(!write_underlay(ctx, d)))
 		return XDP_ABORTED;
 	if (d->hop->ifindex == (int)ctx->ingress_ifindex)
@@ -108,8 +114,7 @@ CORE int depart(struct xdp_md *ctx, const struct cpu_state *cpu, struct departur
 	return bpf_redirect(d->hop->ifindex, 0);
 }
 
-SEC("xdp.frags")
-int graft_router(struct xdp_md *ctx)
+CORE int handle(struct xdp_md *ctx, bool may_resize)
 {
 	struct frame f = {.ctx = ctx};
 
@@ -128,5 +133,18 @@ int graft_router(struct xdp_md *ctx)
 	if (RARELY(reason == REASON_BFD) && stand_in(ctx, f.link->core.number))
 		return XDP_TX;
 	return RARELY(reason) ? punt_or_drop(ctx, f.link->core.number, reason)
-	                      : depart(ctx, cpu, &d);
+	                      : depart(ctx, cpu, &d, may_resize);
+}
+
+SEC("xdp.frags")
+int graft_router(struct xdp_md *ctx)
+{
+	return handle(ctx, true);
+}
+
+/* Linux 6.12 does not let a program under libxdp 1.3's dispatcher move the start of a frame. */
+SEC("xdp.frags")
+int graft_in_place(struct xdp_md *ctx)
+{
+	return handle(ctx, false);
 }

@@ -157,15 +157,25 @@ static bool explain(int ifindex, int code, enum xdp_choice mode, struct error *e
 	return fail(err, "cannot attach the XDP program: %s", g_strerror(code));
 }
 
+static bool join_dispatcher(program *code, enum variant variant, int ifindex, enum xdp_choice mode)
+{
+	struct xdp_program *component =
+		has_bpf_file_system() ? program_component(code, variant) : NULL;
+
+	return component && !xdp_program__attach(component, ifindex, libxdp_mode(mode), 0);
+}
+
+/* libxdp falls back by itself only for some of the ways in which a dispatcher can fail. */
 static bool add(program *code, int ifindex, enum xdp_choice mode, struct error *err)
 {
-	struct xdp_program *component = has_bpf_file_system() ? program_component(code) : NULL;
-	int status = component ? xdp_program__attach(component, ifindex, libxdp_mode(mode), 0) : -1;
+	if (join_dispatcher(code, VARIANT_FULL, ifindex, mode))
+		return true;
 
-	/* libxdp falls back by itself only for some of the ways in which a dispatcher can fail. */
-	if (status)
-		status = bpf_xdp_attach(ifindex, program_fd(code),
-		                        kernel_mode(mode) | XDP_FLAGS_UPDATE_IF_NOEXIST, NULL);
+	int status = bpf_xdp_attach(ifindex, program_fd(code),
+	                            kernel_mode(mode) | XDP_FLAGS_UPDATE_IF_NOEXIST, NULL);
+
+	if (status == -EBUSY && join_dispatcher(code, VARIANT_IN_PLACE, ifindex, mode))
+		return true;
 	return !status || explain(ifindex, -status, mode, err);
 }
 

@@ -68,6 +68,20 @@ void lasting_maps_close(struct lasting_maps *maps)
 	*maps = (struct lasting_maps){-1, -1, -1};
 }
 
+static struct bpf_program *entry_of(const struct router_bpf *bpf, enum variant variant)
+{
+	return variant == VARIANT_FULL ? bpf->progs.graft_router : bpf->progs.graft_in_place;
+}
+
+static struct router_bpf *open_variant(enum variant variant)
+{
+	struct router_bpf *bpf = router_bpf__open();
+
+	for (enum variant each = 0; bpf && each < VARIANT_COUNT; each++)
+		bpf_program__set_autoload(entry_of(bpf, each), each == variant);
+	return bpf;
+}
+
 static bool size_maps(struct router_bpf *bpf, const struct program_source *source,
                       const struct link_table *table)
 {
@@ -119,7 +133,7 @@ static bool fill_maps(program *code, const struct program_source *source,
 static bool load(program *code, const struct program_source *source, const struct link_table *table,
                  struct error *err)
 {
-	code->plain = router_bpf__open();
+	code->plain = open_variant(VARIANT_FULL);
 	if (!code->plain || !size_maps(code->plain, source, table))
 		return fail_errno(err, "cannot open the XDP program");
 	fill_constants(&code->plain->rodata->constants, source->config, source->keys, table);
@@ -147,8 +161,10 @@ void program_free(program *code)
 	if (code->links)
 		munmap(code->links, code->links_size);
 	ledger_free(code->book);
-	xdp_program__close(code->component);
-	router_bpf__destroy(code->extension);
+	FOR_EACH(extension, code->extensions, VARIANT_COUNT) {
+		xdp_program__close(extension->component);
+		router_bpf__destroy(extension->bpf);
+	}
 	router_bpf__destroy(code->plain);
 	g_free(code);
 }
@@ -174,21 +190,23 @@ static bool share_maps(struct router_bpf *copy, const struct router_bpf *origina
 	return true;
 }
 
-struct xdp_program *program_component(program *code)
+struct xdp_program *program_component(program *code, enum variant variant)
 {
-	if (code->extension)
-		return code->component;
-	code->extension = router_bpf__open();
-	if (!code->extension || !share_maps(code->extension, code->plain))
+	struct extension *extension = &code->extensions[variant];
+
+	if (extension->bpf)
+		return extension->component;
+	extension->bpf = open_variant(variant);
+	if (!extension->bpf || !share_maps(extension->bpf, code->plain))
 		return NULL;
 
-	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = code->extension->obj,
-	                    .prog_name = bpf_program__name(code->extension->progs.graft_router));
+	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = extension->bpf->obj,
+	                    .prog_name = bpf_program__name(entry_of(extension->bpf, variant)));
 
-	code->component = xdp_program__create(&options);
-	if (code->component)
-		xdp_program__set_xdp_frags_support(code->component, true);
-	return code->component;
+	extension->component = xdp_program__create(&options);
+	if (extension->component)
+		xdp_program__set_xdp_frags_support(extension->component, true);
+	return extension->component;
 }
 
 bool program_is(const program *code, uint32_t id)
@@ -196,7 +214,8 @@ bool program_is(const program *code, uint32_t id)
 	struct bpf_prog_info info = {0};
 	uint32_t len = sizeof(info);
 
-	if (code->component && xdp_program__id(code->component) == id)
-		return true;
+	FOR_EACH(extension, code->extensions, VARIANT_COUNT)
+		if (extension->component && xdp_program__id(extension->component) == id)
+			return true;
 	return !bpf_obj_get_info_by_fd(program_fd(code), &info, &len) && info.id == id;
 }

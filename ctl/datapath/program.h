@@ -8,11 +8,19 @@ struct lasting_maps {
 	int board, hosts, generic;
 };
 
+enum variant {
+	VARIANT_FULL,
+	VARIANT_IN_PLACE, /* punts frames whose headers would change in length */
+	VARIANT_COUNT
+};
+
 typedef struct program {
 	struct router_bpf *plain; /* attaches by itself, and owns the maps */
-	/* The same code as an extension of libxdp's dispatcher, which loads it. Made on demand. */
-	struct router_bpf *extension;
-	struct xdp_program *component;
+	/* The same code as extensions of libxdp's dispatcher, which loads them. Made on demand. */
+	struct extension {
+		struct router_bpf *bpf;
+		struct xdp_program *component;
+	} extensions[VARIANT_COUNT];
 	struct xdp_link *links; /* mapped */
 	size_t links_size;
 	ledger *book;
@@ -37,8 +45,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(program, program_free)
 
 int program_fd(const program *code);
 /* Borrowed, or NULL. */
-struct xdp_program *program_component(program *code);
-/* Whether a program on a device is this one, in either form. */
+struct xdp_program *program_component(program *code, enum variant variant);
+/* Whether a program on a device is this one, in any form. */
 bool program_is(const program *code, uint32_t id);
 
 /* Sends the messages of libbpf and libxdp to the debug log. */
