@@ -48,43 +48,48 @@ __noinline __s64 sum_packet(struct xdp_md *ctx)
 	return s.sum;
 }
 
+enum {
+	SUM_ABSENT,
+	SUM_UNFINISHED
+};
+
 /*
  * The sum of everything that the UDP checksum covers but the addresses and ports. It usually comes
  * from the checksum itself, so damage on the way here is still found by the receiver. A sender on
  * a veth or virtio device leaves only the pseudo-header's sum there, for hardware to finish.
- * Zero stands for an IPv4 datagram without checksum that may stay so.
  */
+CORE __u64 start_sum(const struct frame *f)
+{
+	const struct udphdr *udp = f->udp;
+
+	if (RARELY(!udp->check))
+		return SUM_ABSENT;
+	if (RARELY(udp->check == fold32(f->address_sum + udp->len + BE16(PROTOCOL_UDP))))
+		return SUM_UNFINISHED;
+	return (__u64) ~(udp->check + f->address_sum) + ~*(const loose32 *)udp;
+}
+
+/* Only an IPv4 datagram may go on without a checksum, and leaves d->sum at zero. */
 CORE enum reason sum_datagram(struct xdp_md *ctx, struct departure *d)
 {
-	const struct udphdr *udp = udp_before(ctx, d->transit->scion_offset);
-
-	REQUIRE(udp, UNUSUAL_FRAME);
-
-	__u32 address_sum = d->transit->address_sum, ports = *(const loose32 *)udp;
-	__u32 pseudo_header = udp->len + BE16(PROTOCOL_UDP);
-	bool partial = udp->check == fold(address_sum + pseudo_header);
-
-	if (!RARELY(partial || !udp->check)) {
-		d->sum = (__u64)(__u16)~udp->check + ~address_sum + ~ports;
-		return REASON_NONE;
-	}
-	if (!partial && !d->to->ipv6)
+	d->sum = d->transit->sum;
+	if (!RARELY(d->sum <= SUM_UNFINISHED) || (d->sum == SUM_ABSENT && !d->to->ipv6))
 		return REASON_NONE;
 	/* In generic mode the kernel would go on to finish the sum, or not, as the egress has it.
 	 */
-	REQUIRE(!partial || !is_generic(ctx->ingress_ifindex), UNUSUAL_FRAME);
-	d->sum = pseudo_header + udp->len;
+	REQUIRE(d->sum == SUM_ABSENT || !is_generic(ctx->ingress_ifindex), UNUSUAL_FRAME);
 
 	__s64 payload = sum_packet(ctx);
 
 	REQUIRE(payload >= 0, UNUSUAL_FRAME);
-	d->sum += payload;
+	d->sum = payload + BE16(PROTOCOL_UDP) + 2 * BE16(d->transit->len + sizeof(struct udphdr));
 	return REASON_NONE;
 }
 
-/* The far end of a link has its flow ready. A host's is the internal link's with the gaps filled.
+/* Returns the sum of the addresses. A link has its flow ready. A host's is the internal link's with
+ * the gaps filled.
  */
-CORE __u64 write_flow(loose32 *flow, const struct xdp_link *link, const struct destination *host,
+CORE __u32 write_flow(loose32 *flow, const struct xdp_link *link, const struct destination *host,
                       bool ipv6)
 {
 	const int words = FLOW_WORDS(ipv6) / 2;
@@ -99,7 +104,7 @@ CORE __u64 write_flow(loose32 *flow, const struct xdp_link *link, const struct d
 	for (int i = 0; i < words; i++)
 		sum += flow[words + i] = host->address.words[4 - words + i];
 	((struct udphdr *)&flow[2 * words])->dest = host->port;
-	return sum;
+	return fold(sum);
 }
 
 CORE void write_udp(struct udphdr *udp, __u32 len, __u64 address_sum, __u64 sum)
@@ -112,19 +117,20 @@ CORE void write_udp(struct udphdr *udp, __u32 len, __u64 address_sum, __u64 sum)
 
 CORE void write_ipv4(struct iphdr *ip, const struct departure *d)
 {
-	__u64 address_sum =
+	const __u16 version = IPV4_PLAIN << 8, protocol = HOP_LIMIT << 8 | PROTOCOL_UDP;
+	__u32 len = d->transit->len;
+	__be16 total_len = BE16(len + sizeof(*ip) + sizeof(struct udphdr));
+	__u32 address_sum =
 		write_flow((loose32 *)&ip->saddr, d->to, &d->transit->decision.host, false);
-	__be32 first =
-		BE32(IPV4_PLAIN << 24 | (d->transit->len + sizeof(*ip) + sizeof(struct udphdr)));
-	__be32 second = BE32(IPV4_DONT_FRAGMENT);
-	__be32 third = BE32(HOP_LIMIT << 24 | PROTOCOL_UDP << 16);
-	loose32 *words = (loose32 *)ip;
+	loose16 *halves = (loose16 *)ip;
 
-	words[0] = first;
-	words[1] = second;
-	words[2] = third;
-	ip->check = ~fold(address_sum + first + second + third);
-	write_udp((struct udphdr *)(ip + 1), d->transit->len, address_sum, d->sum);
+	halves[0] = BE16(version);
+	ip->tot_len = total_len;
+	*(loose32 *)&ip->id = BE32(IPV4_DONT_FRAGMENT);
+	halves[4] = BE16(protocol);
+	ip->check = ~fold32(address_sum + total_len + BE16(version) + BE16(IPV4_DONT_FRAGMENT) +
+	                    BE16(protocol));
+	write_udp((struct udphdr *)(ip + 1), len, address_sum, d->sum);
 }
 
 CORE void write_ipv6(struct ipv6hdr *ip, const struct departure *d)

@@ -10,6 +10,7 @@ CORE void tick(struct cpu_state *cpu)
 
 	if (RARELY(cpu->jiffies != jiffies)) {
 		cpu->jiffies = jiffies;
+		cpu->first_counter = bpf_get_smp_processor_id() * constants.link_count;
 		cpu->wall_ms = bpf_ktime_get_tai_ns() / 1000000 - constants.tai_offset_ms;
 	}
 }
@@ -31,7 +32,7 @@ CORE const struct interface_entry *interface_at(const struct packet *p, __u32 id
 
 CORE const struct link_entry *link_at(const struct packet *p, __u32 number)
 {
-	return element(&graft_links, number);
+	return &link_number(number)->core;
 }
 
 CORE bool link_is_down(const struct packet *p, const struct link_entry *link)

@@ -63,10 +63,10 @@ CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
 /* The kernel would answer "port unreachable", which fails the reference router's next send. */
 CORE bool would_bounce(struct xdp_md *ctx, __u32 number)
 {
-	const struct xdp_link *link = element(&graft_links, number);
+	const struct xdp_link *link = link_number(number);
 	const struct link_board *board = element(&graft_board, 0);
 
-	return link && board && board->attended_until[link->core.slot % MAX_LINKS] &&
+	return board && board->attended_until[link->core.slot % MAX_LINKS] &&
 	       !has_socket(ctx, link);
 }
 
@@ -132,10 +132,10 @@ CORE bool is_out_of_reach(const struct xdp_md *ctx, const struct transit *transi
 
 __noinline int punt_or_drop(struct xdp_md *ctx, __u32 link, __u64 reason)
 {
-	struct xdp_counters *counters = counters_of(link);
 	const struct cpu_state *cpu = this_cpu();
+	struct xdp_counters *counters = cpu ? counters_of(cpu, link) : NULL;
 
-	if (!counters || !cpu || reason >= REASON_COUNT)
+	if (!counters || reason >= REASON_COUNT)
 		return XDP_ABORTED;
 	/* In generic mode, a train of UDP segments from a sender on this machine is one frame. */
 	if (is_out_of_reach(ctx, &cpu->transit, reason) ||

@@ -9,6 +9,8 @@
 #include "punt.h"
 #include "stand_in.h"
 
+#define EARLY_READ 64
+
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 /* Makes the compiler take the transit record from memory, for the reason given there. */
@@ -17,12 +19,11 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 /* The lengths in the IP and UDP headers must be the frame's; the kernel sorts out any other. */
 CORE enum reason receive(const struct frame *f, struct transit *transit)
 {
-	const struct udphdr *udp = udp_before(f->ctx, f->scion_offset);
+	const struct udphdr *udp = f->udp;
 
 	transit->scion_offset = f->scion_offset;
 	transit->len = f->len;
-	transit->address_sum = f->address_sum;
-	REQUIRE(udp, UNUSUAL_FRAME);
+	transit->sum = start_sum(f);
 	REQUIRE(!f->link->catches_strangers, UNKNOWN_SENDER);
 	REQUIRE(BE16(udp->len) == f->len + sizeof(*udp), UNUSUAL_FRAME);
 	REQUIRE(udp->check || !f->link->ipv6, UNUSUAL_FRAME);
@@ -46,6 +47,10 @@ CORE enum reason judge(struct xdp_md *ctx, struct cpu_state *cpu, struct departu
 		.decision = &cpu->transit.decision,
 	};
 
+	/* The hop field most often lies in the frame's second cache line. This sends for it early.
+	 */
+	if (holds(&p, p.header, EARLY_READ + 1))
+		(void)((const volatile __u8 *)p.header)[EARLY_READ];
 	TRY(forward(&p));
 	d->to = xdp_link_of(p.to);
 	NEXT_STAGE();
@@ -76,10 +81,10 @@ CORE enum reason route(const struct frame *f, struct cpu_state *cpu, struct depa
 	return sum_datagram(f->ctx, d);
 }
 
-CORE void count_forwarded(const struct departure *d)
+CORE void count_forwarded(const struct cpu_state *cpu, const struct departure *d)
 {
-	struct xdp_counters *in = counters_of(d->from->core.number);
-	struct xdp_counters *out = counters_of(d->to->core.number);
+	struct xdp_counters *in = counters_of(cpu, d->from->core.number);
+	struct xdp_counters *out = counters_of(cpu, d->to->core.number);
 
 	if (RARELY(!in || !out))
 		return;
@@ -99,7 +104,7 @@ CORE int depart(struct xdp_md *ctx, const struct cpu_state *cpu, struct departur
 		return punt_or_drop(ctx, d->from->core.number, REASON_UNUSUAL_FRAME);
 	if (is_capturing(cpu))
 		capture(ctx, d->from->core.number, d->to->core.number, FATE_FORWARDED, REASON_NONE);
-	count_forwarded(d);
+	count_forwarded(cpu, d);
 
 	__u64 change = rewrite(&d->transit->decision, packet, frame_end(ctx));
 

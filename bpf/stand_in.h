@@ -47,10 +47,10 @@ CORE void exchange_addresses(struct scion_header *header, bool ipv6)
  */
 __noinline int stand_in(struct xdp_md *ctx, __u32 number)
 {
-	const struct xdp_link *link = element(&graft_links, number);
+	const struct xdp_link *link = link_number(number);
 	struct cpu_state *cpu = this_cpu();
 
-	if (!link || !cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(ctx, link))
+	if (!cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(ctx, link))
 		return false;
 
 	struct departure d = {link, link, &cpu->transit, &link->hop};

@@ -20,8 +20,8 @@ const volatile struct constants constants = {};
 		__uint(value_size, sizeof(value_type)); \
 	} name SEC(".maps")
 
-ARRAY(graft_buckets, __u64);
-ARRAY(graft_links, struct xdp_link);
+struct link_table table;
+
 ARRAY(graft_ifaces, struct interface_entry);
 ARRAY(graft_board, struct link_board);
 ARRAY(graft_cpus, struct cpu_state);
@@ -67,9 +67,15 @@ CORE struct cpu_state *this_cpu(void)
 	return element(&graft_cpus, bpf_get_smp_processor_id());
 }
 
-CORE struct xdp_counters *counters_of(__u32 link)
+CORE struct xdp_counters *counters_of(const struct cpu_state *cpu, __u32 link)
 {
-	return element(&graft_counters, bpf_get_smp_processor_id() * constants.link_count + link);
+	return element(&graft_counters, cpu->first_counter + link);
+}
+
+CORE const struct xdp_link *link_number(__u64 number)
+{
+	OPAQUE(number);
+	return &table.links[number % MAX_LINKS];
 }
 
 /* The core's link is the first member of ours. */

@@ -16,6 +16,7 @@
 struct frame {
 	struct xdp_md *ctx;
 	const struct xdp_link *link;
+	const struct udphdr *udp;
 	__u32 vlan;
 	__u32 scion_offset;
 	__u32 len;         /* of the UDP payload, by the IP header */
@@ -33,23 +34,15 @@ CORE __u8 *frame_end(const struct xdp_md *ctx)
 	return (__u8 *)(long)ctx->data_end;
 }
 
-CORE const struct udphdr *udp_before(const struct xdp_md *ctx, __u32 scion_offset)
+/* Adding a number to itself with its halves exchanged leaves their sum, carry included, on top. */
+CORE __u32 fold32(__u32 sum)
 {
-	__u64 offset = scion_offset - sizeof(struct udphdr);
-
-	OPAQUE(offset);
-
-	const struct udphdr *udp = (const void *)(frame_start(ctx) + (offset & UNDERLAY_LEN_MASK));
-
-	return RARELY((const __u8 *)(udp + 1) > frame_end(ctx)) ? NULL : udp;
+	return (sum + (sum << 16 | sum >> 16)) >> 16;
 }
 
-/* Adding a number to itself with its halves exchanged leaves their sum, carry included, on top. */
 CORE __u32 fold(__u64 sum)
 {
-	__u32 half = (sum + (sum << 32 | sum >> 32)) >> 32;
-
-	return (half + (half << 16 | half >> 16)) >> 16;
+	return fold32((sum + (sum << 32 | sum >> 32)) >> 32);
 }
 
 /* With `anyone`, the flow as if its source address and port were zero. */
@@ -78,15 +71,15 @@ CORE const struct xdp_link *find_link(const loose32 *flow, bool ipv6, bool anyon
 	for (int i = 0; i < FLOW_WORDS(ipv6); i++)
 		hash += constants.seeds[i] * flow_word(flow, i, ipv6, anyone);
 
-	const __u16 *next = element(&graft_buckets, hash >> constants.bucket_shift);
+	__u32 next = table.buckets[hash >> (64 - BUCKET_BITS)];
 
-#pragma unroll
-	for (int i = 0; i < MAX_CHAIN; i++) {
-		const struct xdp_link *link = next ? element(&graft_links, *next) : NULL;
+#pragma nounroll
+	for (int i = 0; i < MAX_CHAIN && next != NO_LINK; i++) {
+		const struct xdp_link *link = link_number(next);
 
-		if (!link || !RARELY(!carries(link, flow, ipv6, anyone)))
+		if (!RARELY(!carries(link, flow, ipv6, anyone)))
 			return link;
-		next = &link->chain;
+		next = link->chain;
 	}
 	return NULL;
 }
@@ -101,6 +94,7 @@ CORE const struct next_hop *find_sender(const loose32 *flow, bool ipv6)
 
 CORE bool match_flow(struct frame *f, const loose32 *flow, bool ipv6)
 {
+	f->udp = (const struct udphdr *)&flow[FLOW_WORDS(ipv6) - 1];
 	f->link = find_link(flow, ipv6, false);
 	if (f->link && f->link->core.kind != LINK_INTERNAL) {
 		f->sender = &f->link->hop;

@@ -26,6 +26,7 @@ struct next_hop {
  */
 #define MAX_CHAIN 3
 #define NO_LINK 0xffff
+#define BUCKET_BITS 14
 
 /*
  * An internal link has no remote address or port. Nor has the extra entry that is kept for the
@@ -46,6 +47,12 @@ struct xdp_link {
 
 _Static_assert(sizeof(struct xdp_link) == 128, "a link is two cache lines");
 
+/* Global data, which the program reaches without a lookup. That is worth its fixed size. */
+struct link_table {
+	struct xdp_link links[MAX_LINKS];
+	__u16 buckets[1 << BUCKET_BITS];
+};
+
 struct aes_key {
 	__u32 rounds[11][4]; /* the first has CMAC's subkey folded in */
 };
@@ -54,7 +61,6 @@ struct constants {
 	__be64 ia;
 	__s64 tai_offset_ms;
 	__u32 link_count;
-	__u32 bucket_shift;
 	__u64 seeds[MAX_FLOW_WORDS];
 	__u32 punt_interval_ns[PUNT_CLASS_COUNT];
 	struct services services;
@@ -81,7 +87,7 @@ struct mac_cache_set {
  */
 struct transit {
 	__u32 scion_offset, len;
-	__u32 address_sum;
+	__u64 sum;    /* see start_sum() */
 	__u32 device; /* enum reason: whether the frame came over the sender's device */
 	struct decision decision;
 };
@@ -89,6 +95,7 @@ struct transit {
 /* By CPU number. No two CPUs write to the same cache line, here or in the counters. */
 struct cpu_state {
 	__u64 jiffies, wall_ms;
+	__u64 first_counter;
 	__u64 capture_until_ms; /* set by `graft capture` */
 	struct transit transit;
 	__u8 chunk[CHECKSUM_CHUNK + 8];

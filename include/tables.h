@@ -57,7 +57,7 @@ struct link_entry {
 	__be64 neighbour;
 } __attribute__((packed, aligned(4)));
 
-/* A word of the SCION header, and what it is to become. */
+/* A word of the SCION header, and what it is to become. An offset of 0 is no patch. */
 struct patch {
 	__u32 offset, word;
 };

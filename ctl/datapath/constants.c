@@ -4,7 +4,7 @@
 #include <endian.h>
 #include <sys/timex.h>
 
-#define BUCKETS_PER_LINK 8
+#define MAX_SEED_ATTEMPTS 1000
 
 static void write_flow(__be32 *words, const struct endpoint *from, const struct endpoint *to,
                        size_t address_len)
@@ -45,73 +45,67 @@ static bool is_first_at_address(const struct link_list *links, const struct link
 	return true;
 }
 
-static void add_stranger_catchers(GArray *entries, const struct link_list *links)
+/* Returns how many entries there are with them, even if not all fit. */
+static size_t add_stranger_catchers(struct link_table *table, const struct link_list *links)
 {
+	size_t count = links->count;
+
 	for (size_t i = 0; i < links->count; i++) {
 		const struct link_spec *link = &links->links[i];
 
-		if (link->kind != LINK_EXTERNAL || !is_first_at_address(links, link))
+		if (link->kind != LINK_EXTERNAL || !is_first_at_address(links, link) ||
+		    count++ >= MAX_LINKS)
 			continue;
 
-		struct link_entry core = g_array_index(entries, struct xdp_link, i).core;
-		struct xdp_link catcher = xdp_link_of(core, &link->local, &(struct endpoint){0});
+		struct xdp_link *catcher = &table->links[count - 1];
 
-		catcher.catches_strangers = true;
-		g_array_append_val(entries, catcher);
+		*catcher = xdp_link_of(table->links[i].core, &link->local, &(struct endpoint){0});
+		catcher->catches_strangers = true;
 	}
-}
-
-static unsigned bucket_shift(const struct link_table *table)
-{
-	return 64 - g_bit_storage(table->buckets->len - 1);
+	return count;
 }
 
 /* False if a chain gets too long. */
-static bool chain_links(struct link_table *table)
+static bool chain_links(struct link_table *table, size_t count, const __u64 *seeds)
 {
-	g_autofree uint8_t *lengths = g_malloc0(table->buckets->len);
-	uint64_t *buckets = (uint64_t *)table->buckets->data;
+	uint8_t lengths[G_N_ELEMENTS(table->buckets)] = {0};
 
-	for (size_t i = 0; i < table->buckets->len; i++)
-		buckets[i] = NO_LINK;
-	for (size_t number = 0; number < table->links->len; number++) {
-		struct xdp_link *link = &g_array_index(table->links, struct xdp_link, number);
+	FOR_EACH(bucket, table->buckets, G_N_ELEMENTS(table->buckets))
+		*bucket = NO_LINK;
+	FOR_EACH(link, table->links, count) {
 		uint64_t hash = 0;
 
 		for (int i = 0; i < MAX_FLOW_WORDS; i++)
-			hash += table->seeds[i] * link->flow[i].in;
-		hash >>= bucket_shift(table);
+			hash += seeds[i] * link->flow[i].in;
+		hash >>= 64 - BUCKET_BITS;
 		if (++lengths[hash] > MAX_CHAIN)
 			return false;
-		link->chain = buckets[hash];
-		buckets[hash] = number;
+		link->chain = table->buckets[hash];
+		table->buckets[hash] = link - table->links;
 	}
 	return true;
 }
 
-void link_table_init(struct link_table *table, const as_config *config,
-                     const struct link_list *links, const struct link_board *board)
+bool fill_link_table(struct link_table *table, struct constants *constants, const as_config *config,
+                     const struct link_list *links, const struct link_board *board,
+                     struct error *err)
 {
-	table->links = g_array_new(false, false, sizeof(struct xdp_link));
-	table->buckets = g_array_new(false, false, sizeof(uint64_t));
-	for (size_t i = 0; i < links->count; i++) {
-		struct xdp_link link = xdp_link_of(link_entry_of(config, links, i, board),
-		                                   &links->links[i].local, &links->links[i].remote);
+	for (size_t i = 0; i < MIN(links->count, MAX_LINKS); i++)
+		table->links[i] = xdp_link_of(link_entry_of(config, links, i, board),
+		                              &links->links[i].local, &links->links[i].remote);
 
-		g_array_append_val(table->links, link);
-	}
-	add_stranger_catchers(table->links, links);
-	g_array_set_size(table->buckets, BUCKETS_PER_LINK << g_bit_storage(table->links->len));
-	do {
-		FOR_EACH(seed, table->seeds, MAX_FLOW_WORDS)
+	size_t count = add_stranger_catchers(table, links);
+
+	if (count > MAX_LINKS)
+		return fail(err, "XDP takes at most %d links and local ports together", MAX_LINKS);
+	constants->link_count = links->count;
+	for (int attempt = 0; attempt < MAX_SEED_ATTEMPTS; attempt++) {
+		FOR_EACH(seed, constants->seeds, MAX_FLOW_WORDS)
 			*seed = (uint64_t)g_random_int() << 32 | g_random_int();
-	} while (!chain_links(table));
-}
-
-void link_table_clear(struct link_table *table)
-{
-	g_clear_pointer(&table->links, g_array_unref);
-	g_clear_pointer(&table->buckets, g_array_unref);
+		if (chain_links(table, count, constants->seeds))
+			return true;
+	}
+	return fail(err, "too many links have the same addresses and ports");
 }
 
 /* Multiplication by x in the field of FIPS 197. */
@@ -184,20 +178,19 @@ static int64_t tai_offset_ms(void)
 }
 
 void fill_constants(struct constants *constants, const as_config *config,
-                    const struct forwarding_keys *keys, const struct link_table *table)
+                    const struct forwarding_keys *keys)
 {
 	uint8_t sbox[256];
 
 	*constants = (struct constants){.ia = htobe64(config->ia),
 	                                .tai_offset_ms = tai_offset_ms(),
-	                                .bucket_shift = bucket_shift(table),
+
 	                                .services = services_of(config),
 	                                .key_count = keys->count,
 #define X(name, rate) .punt_interval_ns[PUNT_##name] = SECOND / MAX(rate, 1),
 	                                PUNT_CLASSES(X)
 #undef X
 	};
-	memcpy(constants->seeds, table->seeds, sizeof(table->seeds));
 	make_sbox(sbox);
 	make_aes_tables(constants->aes_tables, sbox);
 	for (size_t i = 0; i < keys->count; i++)

@@ -199,10 +199,11 @@ static void remove_from(int ifindex, const json_t *manifest)
 	}
 }
 
-static bool is_adopted(const datapath *dp, uint32_t id)
+static bool is_adopted(const datapath *dp, const ledger *book)
 {
 	for (size_t i = 0; i < dp->adopted->len; i++)
-		if (((const struct resident *)dp->adopted->pdata[i])->id == id)
+		if (((const struct resident *)dp->adopted->pdata[i])->book->counters_id ==
+		    book->counters_id)
 			return true;
 	return false;
 }
@@ -212,7 +213,6 @@ static void retire_adopted(datapath *dp, int ifindex)
 {
 	for (size_t i = dp->adopted->len; i--;) {
 		struct resident *resident = dp->adopted->pdata[i];
-		uint32_t id = resident->id;
 
 		if (resident->ifindex != ifindex)
 			continue;
@@ -220,7 +220,7 @@ static void retire_adopted(datapath *dp, int ifindex)
 		g_autoptr(ledger) book = g_steal_pointer(&resident->book);
 
 		g_ptr_array_remove_index(dp->adopted, i);
-		if (dp->current.code && !is_adopted(dp, id)) {
+		if (dp->current.code && !is_adopted(dp, book)) {
 			wait_for_running_programs();
 			ledger_inherit(dp->current.code->book, book);
 		}

@@ -95,9 +95,8 @@ void *map_array(int map_fd, size_t *size)
 }
 
 /* A child process has no business with these, as it has with the board. */
-static void *map_privately(int program_fd, const char *name, size_t *size)
+static void *map_privately(int fd, size_t *size)
 {
-	auto_fd int fd = program_map(program_fd, name);
 	void *memory = fd < 0 ? NULL : map_array(fd, size);
 
 	if (memory)
@@ -114,7 +113,8 @@ ledger *ledger_open(int program_fd)
 {
 	g_autoptr(ledger) book = g_new0(ledger, 1);
 	size_t size;
-	char *text = map_privately(program_fd, "graft_manifest", &size);
+	auto_fd int manifest = program_map(program_fd, "graft_manifest");
+	char *text = map_privately(manifest, &size);
 
 	if (!text)
 		return NULL;
@@ -124,7 +124,11 @@ ledger *ledger_open(int program_fd)
 	book->columns = json_array_size(list_in(book, "columns"));
 	if (!book->links || !book->columns)
 		return NULL;
-	book->counters = map_privately(program_fd, "graft_counters", &size);
+
+	auto_fd int counters = program_map(program_fd, "graft_counters");
+
+	book->counters_id = describe_map(counters).id;
+	book->counters = map_privately(counters, &size);
 	if (book->counters)
 		book->rows = size / sizeof(uint64_t) / book->columns / book->links;
 	return g_steal_pointer(&book);

@@ -13,6 +13,7 @@ typedef struct ledger {
 	json_t *manifest;
 	uint64_t *counters; /* mapped: rows of links of columns */
 	size_t rows, links, columns;
+	uint32_t counters_id; /* the same for all forms of one program */
 } ledger;
 
 /* The text for a new program, padded with zeros to whole map values. */

@@ -82,8 +82,7 @@ static struct router_bpf *open_variant(enum variant variant)
 	return bpf;
 }
 
-static bool size_maps(struct router_bpf *bpf, const struct program_source *source,
-                      const struct link_table *table)
+static bool size_maps(struct router_bpf *bpf, const struct program_source *source)
 {
 	int cpus = libbpf_num_possible_cpus();
 	size_t manifest_values = g_bytes_get_size(source->manifest) / sizeof(uint64_t);
@@ -91,8 +90,6 @@ static bool size_maps(struct router_bpf *bpf, const struct program_source *sourc
 	return cpus > 0 && !bpf_map__reuse_fd(bpf->maps.graft_board, source->maps->board) &&
 	       !bpf_map__reuse_fd(bpf->maps.graft_hosts, source->maps->hosts) &&
 	       !bpf_map__reuse_fd(bpf->maps.graft_generic, source->maps->generic) &&
-	       !bpf_map__set_max_entries(bpf->maps.graft_buckets, table->buckets->len) &&
-	       !bpf_map__set_max_entries(bpf->maps.graft_links, table->links->len) &&
 	       !bpf_map__set_max_entries(bpf->maps.graft_ifaces,
 	                                 interface_entry_count(source->config)) &&
 	       !bpf_map__set_max_entries(bpf->maps.graft_cpus, cpus) &&
@@ -113,8 +110,7 @@ static bool fill_array(const struct bpf_map *map, const void *content)
 	return true;
 }
 
-static bool fill_maps(program *code, const struct program_source *source,
-                      const struct link_table *table)
+static bool fill_maps(program *code, const struct program_source *source)
 {
 	const struct router_bpf *bpf = code->plain;
 	g_autofree struct interface_entry *interfaces =
@@ -122,44 +118,45 @@ static bool fill_maps(program *code, const struct program_source *source,
 
 	fill_interface_entries(interfaces, source->config, source->links);
 	return fill_array(bpf->maps.graft_ifaces, interfaces) &&
-	       fill_array(bpf->maps.graft_buckets, table->buckets->data) &&
-	       fill_array(bpf->maps.graft_links, table->links->data) &&
 	       fill_array(bpf->maps.graft_manifest, g_bytes_get_data(source->manifest, NULL)) &&
-	       (code->links = map_array(bpf_map__fd(bpf->maps.graft_links), &code->links_size)) &&
-	       !madvise(code->links, code->links_size, MADV_DONTFORK) &&
 	       (code->book = ledger_open(program_fd(code)));
 }
 
-static bool load(program *code, const struct program_source *source, const struct link_table *table,
-                 struct error *err)
+/* No child process is to inherit the keys or the next hops. */
+static void keep_from_children(const struct router_bpf *bpf)
 {
-	code->plain = open_variant(VARIANT_FULL);
-	if (!code->plain || !size_maps(code->plain, source, table))
+	madvise((void *)bpf->rodata, sizeof(*bpf->rodata), MADV_DONTFORK);
+	madvise(bpf->bss, sizeof(*bpf->bss), MADV_DONTFORK);
+}
+
+static bool load(program *code, const struct program_source *source, struct error *err)
+{
+	struct router_bpf *bpf = code->plain = open_variant(VARIANT_FULL);
+
+	if (!bpf || !size_maps(bpf, source))
 		return fail_errno(err, "cannot open the XDP program");
-	fill_constants(&code->plain->rodata->constants, source->config, source->keys, table);
-	code->plain->rodata->constants.link_count = source->links->count;
-	if (router_bpf__load(code->plain))
+	fill_constants(&bpf->rodata->constants, source->config, source->keys);
+	if (!fill_link_table(&bpf->bss->table, &bpf->rodata->constants, source->config,
+	                     source->links, source->board, err))
+		return false;
+	if (router_bpf__load(bpf))
 		return fail_errno(err, "the kernel refuses the XDP program, which needs Linux 6.1");
-	/* The constants hold the keys, which not every child process is to have. */
-	madvise(code->plain->rodata, sizeof(*code->plain->rodata), MADV_DONTFORK);
-	return fill_maps(code, source, table) || fail_errno(err, "cannot fill the BPF maps");
+	keep_from_children(bpf);
+	code->links = bpf->bss->table.links;
+	return fill_maps(code, source) || fail_errno(err, "cannot fill the BPF maps");
 }
 
 program *program_load(const struct program_source *source, struct error *err)
 {
 	g_autoptr(program) code = g_new0(program, 1);
-	__attribute__((cleanup(link_table_clear))) struct link_table table;
 
-	link_table_init(&table, source->config, source->links, source->board);
-	return load(code, source, &table, err) ? g_steal_pointer(&code) : NULL;
+	return load(code, source, err) ? g_steal_pointer(&code) : NULL;
 }
 
 void program_free(program *code)
 {
 	if (!code)
 		return;
-	if (code->links)
-		munmap(code->links, code->links_size);
 	ledger_free(code->book);
 	FOR_EACH(extension, code->extensions, VARIANT_COUNT) {
 		xdp_program__close(extension->component);
@@ -179,10 +176,10 @@ static bool share_maps(struct router_bpf *copy, const struct router_bpf *origina
 	struct bpf_map *map;
 
 	copy->rodata->constants = original->rodata->constants;
-	madvise(copy->rodata, sizeof(*copy->rodata), MADV_DONTFORK);
+	keep_from_children(copy);
 	bpf_object__for_each_map(map, copy->obj)
 	{
-		if (!bpf_map__is_internal(map) &&
+		if (map != copy->maps.rodata &&
 		    bpf_map__reuse_fd(map, bpf_object__find_map_fd_by_name(original->obj,
 		                                                           bpf_map__name(map))))
 			return false;

@@ -22,7 +22,6 @@ typedef struct program {
 		struct xdp_program *component;
 	} extensions[VARIANT_COUNT];
 	struct xdp_link *links; /* mapped */
-	size_t links_size;
 	ledger *book;
 } program;
 

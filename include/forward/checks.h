@@ -61,9 +61,7 @@ CORE enum reason check_ingress(const struct packet *p)
 /* The interface by which a packet entered the AS. A sibling may have crossed over since. */
 CORE __u16 entry_interface(const struct packet *p)
 {
-	__u32 hop = META_HOP(p->meta);
-
-	if (p->peering_hop || (hop != p->second_segment && hop != p->third_segment))
+	if (p->peering_hop || META_HOP(p->meta) != p->segment_start)
 		return ingress_of(p->hop, in_cons_dir(p));
 
 	const struct info_field *info = field_before(p, p->info, sizeof(*info));

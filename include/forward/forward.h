@@ -17,7 +17,7 @@ CORE enum reason arrive_from_outside(struct packet *p)
 	TRY(check_inbound_addresses(p));
 	if (!in_cons_dir(p) && !p->peering_hop) {
 		p->info_word = accumulated(p);
-		p->decision->patches[PATCH_INGRESS].word = p->info_word;
+		patch(p, PATCH_INGRESS, offset_of(p, p->info), p->info_word);
 	}
 	TRY(check_mac(p));
 	REQUIRE(!(p->hop->flags & ingress_alert(p)), INGRESS_ALERT);
@@ -35,10 +35,7 @@ CORE enum reason arrive_from_inside(struct packet *p)
 
 CORE bool must_cross_over(const struct packet *p)
 {
-	__u32 next = META_HOP(p->meta) + 1;
-
-	return (next == p->second_segment || next == p->third_segment) && !is_last_hop(p) &&
-	       !p->peering_hop;
+	return ends_segment(p) && !is_last_hop(p) && !p->peering_hop;
 }
 
 /* The AS has a hop field in both segments, and both must hold. */
@@ -61,7 +58,7 @@ CORE enum reason choose_egress(struct packet *p, bool crossed)
 	__u16 egress = egress_of(p->hop, in_cons_dir(p));
 
 	p->decision->egress = egress;
-	if (RARELY(egress == 0 && from_outside(p)))
+	if (RARELY(egress == 0) && from_outside(p))
 		return check_link_types(p, LINK_NONE, crossed) ?: REASON_UNKNOWN_EGRESS;
 
 	const struct interface_entry *interface = interface_at(p, egress);
@@ -122,6 +119,7 @@ CORE enum reason follow_scion_or_epic(struct packet *p)
 
 CORE enum reason forward(struct packet *p)
 {
+	p->decision->patches[PATCH_INGRESS].offset = p->decision->patches[PATCH_EGRESS].offset = 0;
 	TRY(parse_header(p));
 
 	__u8 type = p->header->path_type;

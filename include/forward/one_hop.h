@@ -45,9 +45,7 @@ CORE enum reason leave_by_one_hop(struct packet *p)
 	REQUIRE(p->to && p->to->kind == LINK_EXTERNAL, BAD_ONE_HOP);
 	REQUIRE(dst_ia(p) == p->to->neighbour, BAD_ONE_HOP);
 	REQUIRE(mac_is_valid(p, false), BAD_MAC);
-#pragma unroll
-	for (int i = 0; i < PATCH_COUNT; i++)
-		patch(p, i, p->path_offset, accumulated(p));
+	patch(p, PATCH_META, p->path_offset, accumulated(p));
 	return REASON_NONE;
 }
 

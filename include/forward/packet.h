@@ -58,7 +58,8 @@ struct packet {
 
 	/* Parsed. */
 	__u32 path_offset, header_len;
-	__u32 second_segment, third_segment, hop_count; /* all counted in hop fields */
+	__u32 segment_start, segment_end,
+		hop_count; /* in hop fields; the segment is that of arrival */
 	__u32 peering_hop;
 
 	/* The current position, and the info field's first word as it would now be. */

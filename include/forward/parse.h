@@ -66,7 +66,8 @@ CORE enum reason parse_header(struct packet *p)
 
 	struct layer layer;
 
-	REQUIRE(find_upper_layer(p, &layer), MALFORMED_EXTENSION);
+	if (RARELY(is_extension(header->next_header)))
+		REQUIRE(find_upper_layer(p, &layer), MALFORMED_EXTENSION);
 	return REASON_NONE;
 }
 
@@ -77,11 +78,6 @@ CORE __u32 at_least(__u32 value, __u32 bound)
 
 	OPAQUE(difference);
 	return difference >> 31;
-}
-
-CORE __u32 segment_of(const struct packet *p, __u32 hop)
-{
-	return at_least(hop, p->second_segment) + at_least(hop, p->third_segment);
 }
 
 CORE bool is_last_hop(const struct packet *p)
@@ -97,15 +93,18 @@ CORE enum reason locate_hop(struct packet *p)
 	__u32 has_second = at_least(second, 1), has_third = at_least(third, 1);
 	__u32 infos = p->path_offset + META_LEN;
 	__u32 hops = infos + (1 + has_second + has_third) * sizeof(struct info_field);
+	/* The product has the running sums of the lengths, one in each byte. */
+	__u32 bounds = (first << 8 | second << 16 | third << 24) * 0x010101;
 
-	p->second_segment = first;
-	p->third_segment = first + second;
-	p->hop_count = first + second + third;
-	p->info = packet_at(p, infos + META_INFO(p->meta) * sizeof(struct info_field));
-	p->hop = packet_at(p, hops + hop * sizeof(struct hop_field));
+	p->hop_count = bounds >> 24;
 	REQUIRE(first && has_third <= has_second && p->hop_count <= MAX_HOPS, MALFORMED_PATH);
 	REQUIRE(hops + p->hop_count * sizeof(struct hop_field) <= p->header_len, MALFORMED_PATH);
-	REQUIRE(hop < p->hop_count && segment_of(p, hop) == META_INFO(p->meta), MALFORMED_PATH);
+	bounds >>= 8 * META_INFO(p->meta);
+	p->segment_start = bounds & 0xff;
+	p->segment_end = bounds >> 8 & 0xff;
+	REQUIRE(p->segment_start <= hop && hop < p->segment_end, MALFORMED_PATH);
+	p->info = packet_at(p, infos + META_INFO(p->meta) * sizeof(struct info_field));
+	p->hop = packet_at(p, hops + hop * sizeof(struct hop_field));
 	REQUIRE(holds(p, p->info, sizeof(*p->info)) && holds(p, p->hop, sizeof(*p->hop)),
 	        MALFORMED_PATH);
 	return REASON_NONE;
@@ -114,16 +113,19 @@ CORE enum reason locate_hop(struct packet *p)
 /* Only a peering path, which has two segments, may have a segment of one hop field. */
 CORE enum reason check_segments(struct packet *p)
 {
-	__u32 first = META_SEGMENT_LEN(p->meta, 0), second = META_SEGMENT_LEN(p->meta, 1);
-	__u32 third = META_SEGMENT_LEN(p->meta, 2);
+	__u32 meta = p->meta;
 
-	if (!has_flag(p, INFO_PEERING)) {
+	OPAQUE(meta); /* the lengths are quicker found again than kept */
+
+	__u32 first = META_SEGMENT_LEN(meta, 0), second = META_SEGMENT_LEN(meta, 1);
+	__u32 third = META_SEGMENT_LEN(meta, 2);
+
+	if (!RARELY(has_flag(p, INFO_PEERING))) {
 		REQUIRE(first != 1 && second != 1 && third != 1, MALFORMED_PATH);
 		return REASON_NONE;
 	}
 	REQUIRE(second && !third, MALFORMED_PATH);
-	p->peering_hop =
-		at_least(META_HOP(p->meta) + 1, first) & at_least(first, META_HOP(p->meta));
+	p->peering_hop = at_least(META_HOP(meta) + 1, first) & at_least(first, META_HOP(meta));
 	return REASON_NONE;
 }
 
@@ -133,10 +135,8 @@ CORE enum reason parse_path(struct packet *p)
 
 	REQUIRE(holds(p, meta, META_LEN), MALFORMED_PATH);
 	p->meta = BE32(*meta);
+	patch(p, PATCH_META, p->path_offset, *meta);
 	TRY(locate_hop(p));
 	p->info_word = *(loose32 *)p->info;
-	patch(p, PATCH_INGRESS, offset_of(p, p->info), p->info_word);
-	patch(p, PATCH_EGRESS, p->path_offset, *meta);
-	patch(p, PATCH_META, p->path_offset, *meta);
 	return check_segments(p);
 }

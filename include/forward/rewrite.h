@@ -12,12 +12,17 @@ CORE __u32 accumulated(const struct packet *p)
 	return (p->info_word & keep.word) ^ mac.word;
 }
 
-/* The path meta header, one hop field on. */
+CORE bool ends_segment(const struct packet *p)
+{
+	return META_HOP(p->meta) + 1 == p->segment_end;
+}
+
+/* The path meta header, one hop field on. A segment that is crossed into has two at least. */
 CORE __u32 advanced(const struct packet *p)
 {
-	__u32 hop = META_HOP(p->meta) + 1;
+	const __u32 reserved = 63 << 18, one_hop = 1 << 24, one_info = 1 << 30;
 
-	return segment_of(p, hop) << 30 | hop << 24 | (p->meta & 0x3ffff);
+	return (p->meta & ~reserved) + one_hop + (ends_segment(p) ? one_info : 0);
 }
 
 /* Returns what this adds to an Internet checksum over the packet, not yet folded. */
@@ -42,6 +47,7 @@ CORE __u64 rewrite(const struct decision *decision, void *packet, const void *en
 
 #pragma unroll
 	for (int i = 0; i < PATCH_COUNT; i++)
-		change += apply_patch(decision->patches[i], packet, end);
+		if (decision->patches[i].offset)
+			change += apply_patch(decision->patches[i], packet, end);
 	return change;
 }

@@ -56,7 +56,7 @@ class Network:
                 "local": endpoint_text(link.local),
                 "remote": endpoint_text(link.remote or link.local)} for link in links}
 
-        return {"isd_as": ia_text(HERE), "bfd": {"enabled": False}, "log_level": "warning",
+        return {"isd_as": ia_text(HERE), "bfd": {"enabled": False}, "log_level": "error",
                 "state_directory": "state", "runtime_directory": "run",
                 "control": {"c1": {"address": endpoint_text(station("a", 3, 30252))}},
                 "routers": {

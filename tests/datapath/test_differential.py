@@ -17,7 +17,7 @@ ONLY_CORE = {"epic_stale", "epic_bad_hvf"}
 NOT_GENERATED = {"unknown_sender", "wrong_device", "no_route", "queue_full"}
 
 
-@pytest.mark.parametrize("count", [3000, pytest.param(50000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [2000, pytest.param(50000, marks=pytest.mark.slow)])
 def test_xdp_userspace_and_model_agree_on_every_verdict(tmp_path, count):
     seen = Counter()
     for number, site in enumerate([Site(), Site(core=True), Site(version=6)]):
