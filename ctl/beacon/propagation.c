@@ -120,7 +120,7 @@ static void propagate(void *arg, const struct selection_query *query)
 		serve_neighbour(self, *query, egresses);
 }
 
-#define EACH_EGRESS(egress, self)                                   \
+#define FOR_EACH_EGRESS(egress, self)                               \
 	for (GTreeNode *node = g_tree_node_first((self)->egresses); \
 	     node && ((egress) = g_tree_node_value(node)); node = g_tree_node_next(node))
 
@@ -152,8 +152,8 @@ void propagation_restart(struct propagation *self)
 {
 	struct egress *egress;
 
-	EACH_EGRESS(egress, self)
-	courier_restart(egress->courier, greeting_interval(as_of(self)));
+	FOR_EACH_EGRESS(egress, self)
+		courier_restart(egress->courier, greeting_interval(as_of(self)));
 }
 
 static void egress_free(void *arg)
@@ -271,8 +271,7 @@ void propagation_report(const struct propagation *self, struct report *report)
 {
 	const struct egress *egress;
 
-	EACH_EGRESS(egress, self)
-	{
+	FOR_EACH_EGRESS(egress, self) {
 		if (report->topic == TOPIC_METRICS)
 			report_metrics(egress, report);
 		else if (report->topic == TOPIC_BEACONS)

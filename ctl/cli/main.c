@@ -4,9 +4,6 @@
 
 #define VERSION "0.1.0"
 
-#pragma weak command_capture
-#pragma weak command_sim
-
 static int command_version(struct invocation *call)
 {
 	cli_parse(call, NULL, 0, 0);

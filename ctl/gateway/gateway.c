@@ -24,8 +24,7 @@ static void serve_prefixes(void *arg, struct rpc_request *request)
 	Pb__PrefixesResponse response = PB__PREFIXES_RESPONSE__INIT;
 
 	response.prefixes = pointers;
-	FOR_EACH_PREFIX(prefix, advertised)
-	{
+	FOR_EACH_PREFIX(prefix, advertised) {
 		Pb__Prefix *message = &messages[response.n_prefixes];
 
 		pb__prefix__init(message);
@@ -41,8 +40,8 @@ static void add_prefixes(lpm *table, struct remote_as *remote)
 	FOR_EACH(prefix, remote->config->prefixes, remote->config->prefix_count)
 		lpm_add(table, prefix, remote, ANY_SESSION);
 	FOR_EACH_SESSION(session, remote)
-	FOR_EACH_PREFIX(prefix, (*session)->accepted)
-	lpm_add(table, prefix, remote, session - remote->sessions);
+		FOR_EACH_PREFIX(prefix, (*session)->accepted)
+			lpm_add(table, prefix, remote, session - remote->sessions);
 }
 
 static void rebuild_table(void *arg)

@@ -53,8 +53,7 @@ static void diagnose_remote(const struct remote_as *remote, struct report *repor
 			*remote->lookup.error.text ? remote->lookup.error.text : "still looking");
 		return;
 	}
-	FOR_EACH_SESSION(session, remote)
-	{
+	FOR_EACH_SESSION(session, remote) {
 		diagnose_session(*session, report);
 		discovered = true;
 	}

@@ -59,8 +59,8 @@ static struct tunnel_device *device_named(struct keeper *keeper, const char *nam
 	struct tun tun;
 
 	FOR_EACH_DEVICE(device, keeper->devices)
-	if (g_str_equal((*device)->name, name))
-		return g_rc_box_acquire(*device);
+		if (g_str_equal((*device)->name, name))
+			return g_rc_box_acquire(*device);
 	if (!tun_create(&tun, name, err))
 		return NULL;
 
@@ -78,8 +78,8 @@ static struct tunnel_device *device_named(struct keeper *keeper, const char *nam
 static struct tunnel_device *device_of(const struct keeper *keeper, const char *gateway)
 {
 	FOR_EACH_DEVICE(device, keeper->devices)
-	if (g_str_equal((*device)->config->entry.name, gateway))
-		return *device;
+		if (g_str_equal((*device)->config->entry.name, gateway))
+			return *device;
 	return NULL;
 }
 
@@ -193,8 +193,7 @@ static void on_link(void *arg, const struct nlmsghdr *message)
 	struct keeper *keeper = arg;
 	const struct ifinfomsg *link = message ? mnl_nlmsg_get_payload(message) : NULL;
 
-	FOR_EACH_DEVICE(each, keeper->devices)
-	{
+	FOR_EACH_DEVICE(each, keeper->devices) {
 		struct tunnel_device *device = *each;
 		bool was_up = device->up;
 
@@ -286,8 +285,7 @@ static void keeper_apply(void *arg)
 
 	g_ptr_array_unref(keeper->devices);
 	keeper->devices = g_steal_pointer(&keeper->next);
-	FOR_EACH_DEVICE(device, keeper->devices)
-	{
+	FOR_EACH_DEVICE(device, keeper->devices) {
 		follow_config(*device);
 		if ((*device)->tun.fd < 0) {
 			replace_deleted(keeper, *device);
@@ -375,8 +373,7 @@ static void keeper_report(void *arg, struct report *report)
 	static const struct metric installed = {"graft_gateway_routes", "gauge",
 	                                        "Routes installed in the kernel."};
 
-	FOR_EACH_DEVICE(device, ((struct keeper *)arg)->devices)
-	{
+	FOR_EACH_DEVICE(device, ((struct keeper *)arg)->devices) {
 		if (report->topic == TOPIC_METRICS)
 			report_metric(report, &installed,
 			              json_pack("{ss}", "device", (*device)->name),

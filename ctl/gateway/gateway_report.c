@@ -10,8 +10,7 @@ static struct census census_of(const struct remote_as *remote)
 {
 	struct census census = {0};
 
-	FOR_EACH_SESSION(session, remote)
-	{
+	FOR_EACH_SESSION(session, remote) {
 		census.sessions++;
 		census.sessions_up += (*session)->up;
 		census.learnt += (*session)->accepted->len;
@@ -152,8 +151,8 @@ static void report_rows(const struct remote_as *remote, struct report *report)
 {
 	report_row(report, "remotes", remote_row(remote));
 	FOR_EACH_SESSION(session, remote)
-	FOR_EACH(lane, (*session)->lanes, (*session)->lane_count)
-		report_row(report, "paths", path_row(*session, *lane));
+		FOR_EACH(lane, (*session)->lanes, (*session)->lane_count)
+			report_row(report, "paths", path_row(*session, *lane));
 }
 
 void gateway_report(const struct gateway *gateway, struct report *report)

@@ -137,8 +137,7 @@ void kernel_routes_aim(struct kernel_routes *routes, unsigned device,
 
 void kernel_routes_want(struct kernel_routes *routes, const GArray *prefixes, int change)
 {
-	FOR_EACH_PREFIX(prefix, prefixes)
-	{
+	FOR_EACH_PREFIX(prefix, prefixes) {
 		struct route *route = g_hash_table_lookup(routes->all, prefix);
 
 		if (!route) {

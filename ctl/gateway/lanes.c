@@ -243,9 +243,9 @@ struct lane *lane_find(const struct remote_as *remote, uint64_t stream)
 	if (!remote)
 		return NULL;
 	FOR_EACH_SESSION(session, remote)
-	FOR_EACH(lane, (*session)->lanes, (*session)->lane_count)
-		if ((*lane)->stream.id == stream)
-			return *lane;
+		FOR_EACH(lane, (*session)->lanes, (*session)->lane_count)
+			if ((*lane)->stream.id == stream)
+				return *lane;
 	return NULL;
 }
 

@@ -17,7 +17,7 @@ void remote_as_publish(struct remote_as *remote)
 	g_autoptr(GArray) learnt = prefixes_new();
 
 	FOR_EACH_SESSION(session, remote)
-	g_array_append_vals(learnt, (*session)->accepted->data, (*session)->accepted->len);
+		g_array_append_vals(learnt, (*session)->accepted->data, (*session)->accepted->len);
 	channel_send(gateway->keeper, MESSAGE_LEARNT,
 	             json_pack("{ss so}", "isd_as", ia_str(remote->ia), "prefixes",
 	                       json_bytes(prefixes_bytes(learnt))),
@@ -40,8 +40,7 @@ const struct session *remote_as_session(const struct remote_as *remote)
 {
 	const struct session *fallback = NULL;
 
-	FOR_EACH_SESSION(session, remote)
-	{
+	FOR_EACH_SESSION(session, remote) {
 		if ((*session)->up)
 			return *session;
 		if (!fallback && (*session)->in_use_count > 0)
@@ -53,7 +52,7 @@ const struct session *remote_as_session(const struct remote_as *remote)
 static void renew_lanes(struct remote_as *remote)
 {
 	FOR_EACH_SESSION(session, remote)
-	lanes_renew(*session, monotonic_time());
+		lanes_renew(*session, monotonic_time());
 }
 
 /* Paths */
@@ -143,8 +142,8 @@ static struct session *session_with(struct remote_as *remote,
                                     const struct gateway_addresses *addresses)
 {
 	FOR_EACH_SESSION(session, remote)
-	if (is_with(*session, addresses))
-		return *session;
+		if (is_with(*session, addresses))
+			return *session;
 	FOR_EACH(place, remote->sessions, MAX_SESSIONS)
 		if (!*place)
 			return *place = session_new(remote, addresses);
@@ -158,8 +157,7 @@ static bool follow_list(struct remote_as *remote, const Pb__GatewaysResponse *re
 	struct session *session;
 	bool any = false;
 
-	FOR_EACH_SESSION(old, remote)
-	{
+	FOR_EACH_SESSION(old, remote) {
 		if (!is_listed(*old, response)) {
 			g_clear_pointer(old, session_free);
 			remote_as_publish(remote);
@@ -238,8 +236,7 @@ static void tick(void *arg)
 	struct gateway *gateway = remote->gateway;
 	nanos now = monotonic_time(), interval = gateway->config->probe_interval;
 
-	FOR_EACH_SESSION(session, remote)
-	{
+	FOR_EACH_SESSION(session, remote) {
 		lanes_probe(*session, now);
 		session_expire(*session, now);
 	}
@@ -268,7 +265,7 @@ void remote_as_apply(struct remote_as *remote, const struct remote_as_config *co
 	remote->policy = path_policy_parse(config->paths.sequence, config->paths.acl, NULL);
 	remote->acceptable = rules_acceptable(remote->gateway->config, remote->ia);
 	FOR_EACH_SESSION(session, remote)
-	changed |= session_accept(*session);
+		changed |= session_accept(*session);
 	if (changed)
 		remote_as_publish(remote);
 	renew_lanes(remote);
@@ -298,7 +295,7 @@ void remote_as_free(void *arg)
 	struct remote_as *remote = arg;
 
 	FOR_EACH_SESSION(session, remote)
-	session_free(*session);
+		session_free(*session);
 	path_search_cancel(remote->search);
 	errand_stop(&remote->lookup);
 	errand_stop(&remote->discovery);

@@ -103,10 +103,8 @@ GArray *rules_cut(const GArray *offered, const GArray *acceptable, size_t limit)
 {
 	g_autoptr(GArray) parts = prefixes_new();
 
-	FOR_EACH_PREFIX(prefix, offered)
-	{
-		FOR_EACH_PREFIX(block, acceptable)
-		{
+	FOR_EACH_PREFIX(prefix, offered) {
+		FOR_EACH_PREFIX(block, acceptable) {
 			if (prefix_covers(block, prefix))
 				g_array_append_vals(parts, prefix, 1);
 			else if (prefix_covers(prefix, block))

@@ -45,8 +45,7 @@ void graph_prune(graph *g, uint32_t count)
 		uint32_t as = take(ranking, g_tree_node_first(ranking));
 
 		kept[as] = false;
-		EACH_ARC(arc, net, as)
-		{
+		FOR_EACH_ARC(arc, net, as) {
 			if (kept[arc->to] && !is_parallel(net, arc)) {
 				g_tree_remove(ranking, ranked(degrees[arc->to], arc->to));
 				g_tree_insert(ranking, ranked(--degrees[arc->to], arc->to), NULL);
@@ -58,8 +57,7 @@ void graph_prune(graph *g, uint32_t count)
 
 static bool has_customers(const mesh *net, uint32_t as)
 {
-	EACH_ARC(arc, net, as)
-	{
+	FOR_EACH_ARC(arc, net, as) {
 		if (arc->carries)
 			return true;
 	}

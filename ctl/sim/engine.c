@@ -90,8 +90,7 @@ static void originate(engine *e, uint32_t origin)
 
 	if (e->scenario->baseline)
 		edition = (struct edition){START, INT64_MAX / 2};
-	EACH_ARC(arc, e->net, origin)
-	{
+	FOR_EACH_ARC(arc, e->net, origin) {
 		if (!arc->carries)
 			continue;
 		*e->beacon = (struct candidate){.edition = edition};
@@ -188,8 +187,7 @@ static bool age(engine *e, uint32_t as)
 		pool_expire(station->pool, e->now);
 	if (station->epoch != station->pool->epoch) {
 		station->epoch = station->pool->epoch;
-		EACH_ARC(arc, e->net, as)
-		{
+		FOR_EACH_ARC(arc, e->net, as) {
 			ledger_void_advice(&e->ports[arc->reverse].ledger);
 			rouse(e, arc->reverse);
 		}

@@ -31,8 +31,7 @@ static bool find_levels(flow *f, uint32_t source, uint32_t sink)
 	memcpy(f->cursor, net->first, net->as_count * sizeof(*f->cursor));
 	f->level[f->trail[count++] = sink] = 0;
 	for (uint32_t next = 0; next < count && f->level[source] == UNSEEN; next++)
-		EACH_ARC(arc, net, f->trail[next])
-		{
+		FOR_EACH_ARC(arc, net, f->trail[next]) {
 			if (f->level[arc->to] == UNSEEN && f->room[arc->reverse])
 				f->level[f->trail[count++] = arc->to] = f->level[arc->from] + 1;
 		}
@@ -71,12 +70,10 @@ static uint32_t bound_at_ends(const flow *f, uint32_t source, uint32_t sink)
 {
 	uint32_t out = 0, in = 0;
 
-	EACH_ARC(arc, f->net, source)
-	{
+	FOR_EACH_ARC(arc, f->net, source) {
 		out += f->room[arc - f->net->arcs];
 	}
-	EACH_ARC(arc, f->net, sink)
-	{
+	FOR_EACH_ARC(arc, f->net, sink) {
 		in += f->room[arc->reverse];
 	}
 	return MIN(out, in);

@@ -87,8 +87,7 @@ uint32_t mesh_reach(const mesh *net, bool *marked)
 		if (marked[as])
 			queue[count++] = as;
 	for (uint32_t next = 0; next < count; next++)
-		EACH_ARC(arc, net, queue[next])
-		{
+		FOR_EACH_ARC(arc, net, queue[next]) {
 			if (arc->carries && !marked[arc->to]) {
 				marked[arc->to] = true;
 				queue[count++] = arc->to;

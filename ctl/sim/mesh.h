@@ -28,7 +28,7 @@ mesh *mesh_new(const graph *g, enum scope scope);
 void mesh_free(mesh *net);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(mesh, mesh_free)
 
-#define EACH_ARC(arc, net, as)                                       \
+#define FOR_EACH_ARC(arc, net, as)                                   \
 	for (const struct arc *arc = (net)->arcs + (net)->first[as]; \
 	     arc != (net)->arcs + (net)->first[(as) + 1]; arc++)
 

@@ -138,8 +138,7 @@ static void open_link(flow *f, const mesh *net, const struct beacon_link *link)
 	uint32_t as;
 
 	graph_find(net->graph, link->ia, &as);
-	EACH_ARC(arc, net, as)
-	{
+	FOR_EACH_ARC(arc, net, as) {
 		if (arc->egress == link->egress) {
 			flow_open(f, arc);
 			return;

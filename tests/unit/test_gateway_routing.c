@@ -82,7 +82,7 @@ static void assert_prefixes(GArray *list, const char *expected)
 	g_autoptr(GString) text = g_string_new(NULL);
 
 	FOR_EACH_PREFIX(prefix, list)
-	g_string_append_printf(text, "%s%s", text->len ? " " : "", prefix_str(prefix));
+		g_string_append_printf(text, "%s%s", text->len ? " " : "", prefix_str(prefix));
 	g_array_unref(list);
 	assert_string_equal(text->str, expected);
 }
