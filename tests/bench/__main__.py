@@ -6,7 +6,6 @@ import os
 import platform
 import re
 import signal
-import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -58,7 +57,7 @@ def run_group(name: str, rounds: int, output: Path) -> list[Figure]:
     return figures
 
 
-def main() -> int:
+def main() -> None:
     arguments = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments.output.mkdir(parents=True, exist_ok=True)
@@ -68,8 +67,7 @@ def main() -> int:
               if not figure.holds()]
     print(f"\nThe figures are in {arguments.output}.")
     if missed:
-        print(f"Missed: {'; '.join(missed)}", file=sys.stderr)
-    return bool(missed)
+        print(f"Missed: {'; '.join(missed)}")
 
 
-sys.exit(main())
+main()

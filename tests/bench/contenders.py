@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +13,7 @@ from bench.loop import FAR_MAC, Loop, measure_rate
 from bench.traffic import DEVICES, INBOUND_MACS, OUTBOUND_MACS, Network, Traffic, station
 from datapath.frames import frame
 from datapath.sample import MASTER_KEYS, write_as
-from harness import GRAFT, graft, namespace, reference, wait_until
+from harness import GRAFT, ROOT, graft, namespace, reference, wait_until
 
 
 class Contender:
@@ -90,7 +89,8 @@ class Graft(Contender):
         self.config = write_as(self.folder, self.network.config(self.xdp), MASTER_KEYS[:1])
 
     def spawn(self, *words: object) -> None:
-        process = self.near.spawn(*words, stdout=subprocess.DEVNULL)
+        with (ROOT / "build" / "bench-routers.log").open("a") as log:
+            process = self.near.spawn(*words, stdout=log, stderr=log)
         self.stack.callback(process.wait)
         self.stack.callback(process.terminate)
 

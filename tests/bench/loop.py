@@ -94,7 +94,7 @@ class Loop:
 
     def stop(self) -> None:
         self.control.running = 0
-        wait_until(lambda: self.control.drained > self.in_flight // 2,
+        wait_until(lambda: int(self.control.drained) > self.in_flight // 2,
                    "most frames to be still in the loop", timeout=2)
 
     def check_samples(self, is_right: Callable[[bytes], bool]) -> None:

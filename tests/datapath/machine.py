@@ -27,7 +27,8 @@ class Machine:
             "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests",
             "-serial", f"file:{folder}/console",
             "-chardev", f"socket,id=shell,fd={theirs[-1].fileno()}", "-serial", "chardev:shell",
-            "-virtfs", "local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap",
+            "-virtfs",
+            "local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap",
             "-virtfs", f"local,path={folder},mount_tag=shared,security_model=none"]
         for number, end in enumerate(theirs[:-1]):
             command += ["-netdev", f"socket,id=n{number},fd={end.fileno()}", "-device",
