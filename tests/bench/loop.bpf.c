@@ -24,16 +24,13 @@ struct control {
 	__u8 samples[SAMPLES][MAX_SAMPLE_LEN];
 };
 
-#define ARRAY(name, value_type)                         \
-	struct {                                        \
-		__uint(type, BPF_MAP_TYPE_ARRAY);       \
-		__uint(map_flags, BPF_F_MMAPABLE);      \
-		__uint(max_entries, 1);                 \
-		__uint(key_size, sizeof(__u32));        \
-		__uint(value_size, sizeof(value_type)); \
-	} name SEC(".maps")
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__type(key, __u32);
+	__type(value, struct head);
+	__uint(map_flags, BPF_F_MMAPABLE);
+} heads SEC(".maps");
 
-ARRAY(heads, struct head);
 struct control control;
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
