@@ -14,7 +14,7 @@ MAKEFLAGS += --no-print-directory --no-builtin-rules
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-LIBRARIES = glib-2.0 jansson libbpf libcap libcrypto libevent_core libevent_extra libmnl \
+LIBRARIES = glib-2.0 jansson libbpf libcap libcrypto libevent_core libevent_extra liblzma libmnl \
 	libnghttp2 libnghttp3 libngtcp2 libprotobuf-c libseccomp libssl libxdp libxxhash sqlite3 \
 	yaml-0.1 zlib
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
@@ -24,7 +24,7 @@ WARNINGS = -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
 	-Wno-unused-parameter -Wno-missing-field-initializers -Werror
 LANGUAGE := -std=gnu17 -D_GNU_SOURCE -fno-strict-aliasing $(WARNINGS) -Ictl -Iinclude \
 	-isystem build/gen $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
-LDLIBS := -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -lm -pthread
+LDLIBS := -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -lbz2 -lm -pthread
 
 # V=1 shows the commands.
 say = $(if $(V),,@printf '  %-7s %s\n' $1 $2;) mkdir -p $(@D);

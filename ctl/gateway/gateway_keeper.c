@@ -362,7 +362,7 @@ static void diagnose_device(const struct tunnel_device *device, struct report *r
 		report_problem(
 			report, "gateway_route_refused",
 			"check that the sources under `routes` are this machine's, and IPv6 is on",
-			"the kernel refuses %zu routes into %s, such as %s", tally->refused,
+			"the kernel refuses %zu of the routes into %s: %s", tally->refused,
 			device->name, tally->why.text);
 	if (report->topic == TOPIC_DOCTOR)
 		diagnose_forwarding(device->config, report);

@@ -144,6 +144,8 @@ static void commit(struct instance *self, const revision *next)
 
 bool instance_apply(struct instance *self, revision *next, struct error *err)
 {
+	if (!self->current)
+		log_setup("graft", next->as->log_level);
 	if (!claim_all(self, next, err) || !prepare_keepers(self, next, err)) {
 		g_hash_table_foreach_remove(self->claims, is_unneeded_claim, self);
 		revision_free(next);

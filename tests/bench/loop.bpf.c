@@ -26,6 +26,7 @@ struct control {
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1); /* until the benchmark sizes it for its list */
 	__type(key, __u32);
 	__type(value, struct head);
 	__uint(map_flags, BPF_F_MMAPABLE);
