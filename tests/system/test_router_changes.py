@@ -299,9 +299,10 @@ def test_packets_of_a_control_service_overtake_a_backlog_of_data(lone):
     (child,) = children(lone.process.pid)
     os.kill(child, signal.SIGSTOP)
     try:
-        for wire in [bytes(data)] * 1000 + list(map(bytes, urgent)):
+        for wire in [bytes(data)] * 2000 + list(map(bytes, urgent)):
             host.send(wire)
     finally:
         os.kill(child, signal.SIGCONT)
-    first_half = [neighbour.receive() for _ in range(500)]
-    assert all(bytes(packet.onward()) in first_half for packet in urgent)
+    # They may wait for the turn under way and for the next, each of 256 packets.
+    first = [neighbour.receive() for _ in range(2 * 256 + len(urgent))]
+    assert all(bytes(packet.onward()) in first for packet in urgent)
