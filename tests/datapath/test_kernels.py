@@ -119,3 +119,10 @@ def test_router_shares_a_dispatcher_and_forwards_over_virtio_vlan_and_veth(machi
     stop(machine)
     machine.run("graft detach -c /run/as/graft.yaml")
     assert programs() == ["pass"]
+
+
+@pytest.mark.slow
+def test_the_vlan_example_runs(machine):
+    test = f"{ROOT}/tests/system/test_deployments.py::test_vlans"
+    report = machine.run(f"TMPDIR=/run GRAFT={ROOT}/build/graft python3 -B -m pytest -q {test}")
+    assert "1 passed" in report, report

@@ -140,7 +140,7 @@ def test_vlans(example):
     rig.wire("eth0", "10.0.0.1/24", "10.0.0.9/24")
     if rig.box.run("ip", "link", "add", "link", "eth0", "probe", "type", "vlan", "id", 1,
                    check=False).returncode:
-        pytest.skip("this kernel has no VLAN devices; vm/ runs the test")
+        pytest.skip("this kernel has no VLAN devices; make test-slow runs it under QEMU")
     for tag, ends in ((10, ("192.0.2.1", "192.0.2.0")), (20, ("198.51.100.0", "198.51.100.1"))):
         for side, address in zip((rig.box, rig.world), ends):
             side.ip(f"link add link eth0 name eth0.{tag} up type vlan id {tag}",
