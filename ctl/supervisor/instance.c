@@ -195,8 +195,7 @@ static void settle_if_known(struct instance *self)
 		bool ready = process->channel && !process->unconfirmed;
 
 		all_ready &= ready;
-		if (ready || process->retired ||
-		    (!*process->failure.text && monotonic_time() < self->settle_by))
+		if (ready || (!*process->failure.text && monotonic_time() < self->settle_by))
 			continue;
 		error_set(&err, "%s: %s", process->name,
 		          *process->failure.text ? process->failure.text : "it did not answer");
@@ -228,7 +227,7 @@ static void review(void *arg)
 	struct instance *self = arg;
 	bool retiring;
 
-	if (self->settle_by)
+	if (!sweep_retired(self) && self->settle_by)
 		settle_if_known(self);
 	retiring = sweep_retired(self);
 	if (self->stopping && !retiring)
