@@ -88,10 +88,12 @@ def test_a_ping_loses_nothing_through_three_renewals_and_a_new_root(tmp_path):
 
         # Alone, and with files that no longer verify, the leaf lives on what it has kept.
         lab.stop()
+        lab.link("down", f"{LEAF}#42")  # a stopped router's XDP program would keep it up
         lab.start(LEAF)
         wait_until(lambda: signer(lab, LEAF)["expires"], "the renewed certificate")
         assert signer(lab, LEAF)["trc"] == "ISD1-B1-S3"
-        assert "no path to the CA" in await_problem(lab, LEAF, "expiring_certificate")
+        wait_until(lambda: "no path to the CA" in await_problem(lab, LEAF, "expiring_certificate"),
+                   "renewal to fail for want of a path")
 
 
 @pytest.mark.slow
