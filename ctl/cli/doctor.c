@@ -35,7 +35,7 @@ static void compare_keys(json_t *tables)
 			report_problem(
 				&report, "key_mismatch",
 				"give every router and control service the same forwarding key, "
-			        "and reload",
+				"and reload",
 				"it has forwarding key %s and does not honour %s, which %s uses",
 				json_get_text(holder, "signing"), json_get_text(other, "signing"),
 				json_get_text(other, "source"));

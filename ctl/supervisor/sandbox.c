@@ -31,9 +31,9 @@ static const char allowed_calls[] =
 	"brk mmap mmap2 mremap munmap mprotect madvise futex rseq set_robust_list sched_yield "
 	"sched_getaffinity getcpu gettid getpid getppid getuid geteuid getgid getegid getrandom "
 	"getrusage prlimit64 sysinfo uname exit exit_group restart_syscall rt_sigaction "
-        "rt_sigprocmask "
+	"rt_sigprocmask "
 	"rt_sigreturn sigaltstack clock_gettime clock_getres clock_nanosleep gettimeofday "
-        "nanosleep "
+	"nanosleep "
 	/* the loop */
 	"epoll_create1 epoll_ctl epoll_wait epoll_pwait epoll_pwait2 poll ppoll eventfd2 pipe2 "
 	"signalfd4 timerfd_create timerfd_settime "
@@ -42,15 +42,15 @@ static const char allowed_calls[] =
 	"recvfrom recvmsg recvmmsg sendto sendmsg sendmmsg "
 	/* files */
 	"read readv pread64 write writev pwrite64 lseek close dup fcntl open openat access "
-        "faccessat "
+	"faccessat "
 	"faccessat2 fstat lstat stat newfstatat statx getdents64 getcwd readlink readlinkat fchmod "
 	"fsync fdatasync ftruncate mkdir mkdirat rename renameat renameat2 link linkat unlink "
-        "unlinkat";
+	"unlinkat";
 
 /* The leak checker stops the threads as a debugger would, and reports run a symbolizer. */
 static const char sanitizer_calls[] =
 	"clone fork vfork execve wait4 ptrace prctl arch_prctl set_tid_address pipe dup2 dup3 "
-        "close_range ioctl kill tgkill";
+	"close_range ioctl kill tgkill";
 
 /* Calls that are allowed only where an argument, under a mask, has one value. */
 static const struct narrow_call {

@@ -112,7 +112,7 @@ int bench_set_up(void **state)
 		struct bench_as *self = &bench->services[m];
 
 		*self = (struct bench_as){ia_of(m), g_strdup_printf("%s/%d", bench->directory, m),
-		                         config_of(m % CORE_A_TWIN), .trust = trust_store_new()};
+		                          config_of(m % CORE_A_TWIN), .trust = trust_store_new()};
 		self->entry = config_entry(self->config, text_of("c%d", m).chars);
 		g_mkdir_with_parents(self->directory, 0700);
 		if (m < CORE_A_TWIN)

@@ -51,9 +51,9 @@ void bench_stop(struct bench *bench, enum member member);
 const segment *bench_segment(struct bench *bench, enum member from, uint16_t interface, nanos age);
 
 void bench_turn(struct bench *bench, nanos deadline);
-#define BENCH_UNTIL(bench, condition) \
-	do { \
+#define BENCH_UNTIL(bench, condition)                          \
+	do {                                                   \
 		nanos until_ = monotonic_time() + 30 * SECOND; \
-		while (!(condition)) \
-			bench_turn(bench, until_); \
+		while (!(condition))                           \
+			bench_turn(bench, until_);             \
 	} while (0)

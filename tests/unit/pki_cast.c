@@ -23,14 +23,16 @@ struct credential cast_authority(struct cast *cast, enum certificate_kind kind, 
 {
 	struct span validity = {cast->now - DAY, cast->now + 3650 * DAY};
 
-	return certify(cast, (struct certificate_template){kind, NULL, key_generate(CURVE_P256), validity},
-	               ia, issuer);
+	return certify(
+		cast, (struct certificate_template){kind, NULL, key_generate(CURVE_P256), validity},
+		ia, issuer);
 }
 
 struct member cast_member(struct cast *cast, isd_as ia, const struct credential *ca,
                           struct span validity, enum curve curve)
 {
-	struct certificate_template template = {CERTIFICATE_AS, NULL, key_generate(curve), validity};
+	struct certificate_template template = {CERTIFICATE_AS, NULL, key_generate(curve),
+	                                        validity};
 	struct credential as = certify(cast, template, ia, ca);
 	chain *certs = chain_new(as.cert, ca->cert, NULL);
 
@@ -74,8 +76,8 @@ static trc *sign_base(struct cast *cast)
 	g_array_append_vals(payload.authoritative_ases, (isd_as[]){CORE_IA}, 1);
 	FOR_EACH(cert, (certificate **)cast->certificates->pdata, ROOT + 1)
 		g_ptr_array_add(payload.certificates, certificate_ref(*cert));
-	return cast_sign(cast, &payload, &cast->sensitive[0], &cast->sensitive[1], &cast->regular[0],
-	                 &cast->regular[1], NULL);
+	return cast_sign(cast, &payload, &cast->sensitive[0], &cast->sensitive[1],
+	                 &cast->regular[0], &cast->regular[1], NULL);
 }
 
 struct cast *cast_new(nanos now)

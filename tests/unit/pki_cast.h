@@ -50,9 +50,9 @@ trc *cast_sign(struct cast *cast, const trc_payload *payload, ...);
 /* The base's successor, beginning at `from`, with a new root, whose CA it sets. */
 trc *cast_new_root(struct cast *cast, nanos from, nanos grace_period, struct credential *ca);
 
-#define assert_refused(accepted, err, words)                                      \
-	do {                                                                      \
-		assert_false(accepted);                                           \
-		if (!strstr((err).text, words))                                   \
+#define assert_refused(accepted, err, words)                                       \
+	do {                                                                       \
+		assert_false(accepted);                                            \
+		if (!strstr((err).text, words))                                    \
 			fail_msg("\"%s\" does not say \"%s\"", (err).text, words); \
 	} while (0)

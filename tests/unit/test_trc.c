@@ -14,7 +14,8 @@ static void set_votes(trc_payload *payload, uint64_t first, uint64_t second)
 	g_array_append_vals(payload->votes, (uint64_t[]){first, second}, 2);
 }
 
-static void assert_breaks_rule(const struct cast *cast, const trc_payload *update, const char *words)
+static void assert_breaks_rule(const struct cast *cast, const trc_payload *update,
+                               const char *words)
 {
 	struct error err;
 
@@ -24,7 +25,8 @@ static void assert_breaks_rule(const struct cast *cast, const trc_payload *updat
 static void a_base_trc_needs_every_voter(void **state)
 {
 	struct cast *cast = *state;
-	const trc *partial = cast_sign(cast, &cast->base->payload, SENSITIVE_VOTERS(cast), &cast->regular[0], NULL);
+	const trc *partial = cast_sign(cast, &cast->base->payload, SENSITIVE_VOTERS(cast),
+	                               &cast->regular[0], NULL);
 	struct error err;
 
 	assert_true(trc_verify(cast->base, NULL, NULL));
@@ -38,9 +40,14 @@ static void an_update_needs_a_signature_for_each_vote(void **state)
 	struct error err;
 
 	cast_draft(cast->base, &update);
-	assert_true(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), cast->base, NULL));
-	assert_refused(trc_verify(cast_sign(cast, &update, &cast->regular[0], &cast->regular[0], NULL), cast->base, &err), err, "lacks the vote");
-	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), NULL, &err), err, "only ISD1-B1-S1 can verify");
+	assert_true(
+		trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), cast->base, NULL));
+	assert_refused(
+		trc_verify(cast_sign(cast, &update, &cast->regular[0], &cast->regular[0], NULL),
+	                   cast->base, &err),
+		err, "lacks the vote");
+	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), NULL, &err),
+	               err, "only ISD1-B1-S1 can verify");
 }
 
 static void votes_must_be_a_quorum_of_distinct_voters_of_one_kind(void **state)
@@ -90,7 +97,8 @@ static void only_sensitive_votes_change_who_decides(void **state)
 		if (change == 1)
 			g_array_append_vals(update.core_ases, (isd_as[]){LEAF_IA}, 1);
 		if (change == 2)
-			g_array_append_vals(update.authoritative_ases, (isd_as[]){OTHER_CORE_IA}, 1);
+			g_array_append_vals(update.authoritative_ases, (isd_as[]){OTHER_CORE_IA},
+			                    1);
 		if (change == 3)
 			payload_replace(&update, SENSITIVE_0, rekeyed.cert);
 		if (change == 4)
@@ -99,7 +107,9 @@ static void only_sensitive_votes_change_who_decides(void **state)
 			g_ptr_array_remove_index(update.certificates, REGULAR_1);
 		assert_breaks_rule(cast, &update, "needs sensitive votes");
 		set_votes(&update, SENSITIVE_0, SENSITIVE_1);
-		assert_true(trc_verify(cast_sign(cast, &update, SENSITIVE_VOTERS(cast), change == 3 ? &rekeyed : NULL, NULL), cast->base, NULL));
+		assert_true(trc_verify(cast_sign(cast, &update, SENSITIVE_VOTERS(cast),
+		                                 change == 3 ? &rekeyed : NULL, NULL),
+		                       cast->base, NULL));
 	}
 }
 
@@ -112,8 +122,11 @@ static void a_regular_update_replaces_a_root_only_with_its_old_key(void **state)
 
 	cast_draft(cast->base, &update);
 	payload_replace(&update, ROOT, root.cert);
-	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &root, NULL), cast->base, &err), err, "lacks the root acknowledgement");
-	assert_true(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &cast->root, NULL), cast->base, NULL));
+	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &root, NULL),
+	                          cast->base, &err),
+	               err, "lacks the root acknowledgement");
+	assert_true(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &cast->root, NULL),
+	                       cast->base, NULL));
 }
 
 static void a_replaced_voter_votes_and_proves_its_new_key(void **state)
@@ -126,8 +139,11 @@ static void a_replaced_voter_votes_and_proves_its_new_key(void **state)
 
 	cast_draft(cast->base, &update);
 	payload_replace(&update, REGULAR_1, rekeyed.cert);
-	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), cast->base, &err), err, "lacks the proof of possession");
-	assert_true(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &rekeyed, NULL), cast->base, NULL));
+	assert_refused(
+		trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), NULL), cast->base, &err),
+		err, "lacks the proof of possession");
+	assert_true(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &rekeyed, NULL),
+	                       cast->base, NULL));
 	lenient.quorum = update.quorum = 1;
 	g_array_set_size(update.votes, 1);
 	assert_refused(trc_duties(&update, &lenient, &err), err, "replaced without its vote");
@@ -141,7 +157,9 @@ static void a_strangers_signature_spoils_a_trc(void **state)
 	struct error err;
 
 	cast_draft(cast->base, &update);
-	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &stranger, NULL), cast->base, &err), err, "is not valid");
+	assert_refused(trc_verify(cast_sign(cast, &update, REGULAR_VOTERS(cast), &stranger, NULL),
+	                          cast->base, &err),
+	               err, "is not valid");
 }
 
 static void a_payload_keeps_the_rules_of_its_fields(void **state)
@@ -156,18 +174,18 @@ static void a_payload_keeps_the_rules_of_its_fields(void **state)
 		uint64_t quorum, base;
 		nanos longer;
 	} cases[] = {
-	        {"another ISD", foreign},
-	        {"same subject", namesake},
-	        {"same issuer and serial", cast->root.cert},
-	        {"only voting and root", cast->ca.cert},
-	        {"listed twice", .core = CORE_IA},
-	        {"not an AS of ISD 1", .core = IA(1, 0)},
-	        {"authoritative but not core", .authoritative = LEAF_IA},
-	        {"with only 2 sensitive", .quorum = 3},
-	        {"neither a grace period nor votes", .base = 2},
-	        {"not a valid TRC identifier", .base = 3},
-	        {"does not cover", .longer = 3650 * DAY},
-	        {"ends before it begins", .longer = -366 * DAY},
+		{"another ISD", foreign},
+		{"same subject", namesake},
+		{"same issuer and serial", cast->root.cert},
+		{"only voting and root", cast->ca.cert},
+		{"listed twice", .core = CORE_IA},
+		{"not an AS of ISD 1", .core = IA(1, 0)},
+		{"authoritative but not core", .authoritative = LEAF_IA},
+		{"with only 2 sensitive", .quorum = 3},
+		{"neither a grace period nor votes", .base = 2},
+		{"not a valid TRC identifier", .base = 3},
+		{"does not cover", .longer = 3650 * DAY},
+		{"ends before it begins", .longer = -366 * DAY},
 	};
 	struct error err;
 
@@ -178,7 +196,8 @@ static void a_payload_keeps_the_rules_of_its_fields(void **state)
 		if (broken->extra)
 			g_ptr_array_add(payload.certificates, certificate_ref(broken->extra));
 		g_array_append_vals(payload.core_ases, &broken->core, broken->core != 0);
-		g_array_append_vals(payload.authoritative_ases, &broken->authoritative, broken->authoritative != 0);
+		g_array_append_vals(payload.authoritative_ases, &broken->authoritative,
+		                    broken->authoritative != 0);
 		payload.quorum = broken->quorum ?: payload.quorum;
 		payload.id.base = broken->base ?: 1;
 		payload.validity.until += broken->longer;
@@ -195,7 +214,8 @@ static void assert_change_noticed(const trc *config, const trc *predecessor, siz
 	g_autoptr(trc) forged = trc_decode((struct bytes){changed, der.len}, NULL);
 
 	if (forged && trc_verify(forged, predecessor, NULL))
-		fail_msg("%s verifies with byte %zu changed", trc_id_str(config->payload.id), offset);
+		fail_msg("%s verifies with byte %zu changed", trc_id_str(config->payload.id),
+		         offset);
 }
 
 /* The payload is under one digest, so it is sampled ten times more thinly than the rest. */
@@ -277,17 +297,18 @@ static void no_byte_around_a_payload_can_change(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-cmocka_unit_test(a_base_trc_needs_every_voter),
-cmocka_unit_test(an_update_needs_a_signature_for_each_vote),
-cmocka_unit_test(votes_must_be_a_quorum_of_distinct_voters_of_one_kind),
-cmocka_unit_test(an_update_continues_its_series),
-cmocka_unit_test(only_sensitive_votes_change_who_decides),
-cmocka_unit_test(a_regular_update_replaces_a_root_only_with_its_old_key),
-cmocka_unit_test(a_replaced_voter_votes_and_proves_its_new_key),
-cmocka_unit_test(a_strangers_signature_spoils_a_trc),
-cmocka_unit_test(a_payload_keeps_the_rules_of_its_fields),
-cmocka_unit_test(production_trcs_verify_but_not_with_a_byte_changed_or_too_few_votes),
-cmocka_unit_test(no_byte_around_a_payload_can_change),
+		cmocka_unit_test(a_base_trc_needs_every_voter),
+		cmocka_unit_test(an_update_needs_a_signature_for_each_vote),
+		cmocka_unit_test(votes_must_be_a_quorum_of_distinct_voters_of_one_kind),
+		cmocka_unit_test(an_update_continues_its_series),
+		cmocka_unit_test(only_sensitive_votes_change_who_decides),
+		cmocka_unit_test(a_regular_update_replaces_a_root_only_with_its_old_key),
+		cmocka_unit_test(a_replaced_voter_votes_and_proves_its_new_key),
+		cmocka_unit_test(a_strangers_signature_spoils_a_trc),
+		cmocka_unit_test(a_payload_keeps_the_rules_of_its_fields),
+		cmocka_unit_test(
+			production_trcs_verify_but_not_with_a_byte_changed_or_too_few_votes),
+		cmocka_unit_test(no_byte_around_a_payload_can_change),
 	};
 
 	return cmocka_run_group_tests_name("trc", tests, cast_setup, cast_teardown);
