@@ -22,6 +22,9 @@ enum protocol {
 	PROTOCOL_EXPERIMENT_2 = 254,
 };
 
+#define UDP_HEADER_LEN 8
+#define TCP_HEADER_LEN 20 /* without options */
+
 enum path_type {
 	PATH_EMPTY,
 	PATH_SCION,
@@ -63,8 +66,7 @@ struct scion_header {
 #define MAX_SEGMENTS 3
 #define MAX_HOPS 64
 
-/* A SCION path opens with one word: current info 2, current hop 6, reserved 6, three lengths of 6.
- */
+/* A SCION path opens with a word: current info 2, current hop 6, reserved 6, 3 lengths of 6. */
 #define META_LEN 4
 #define META_INFO(meta) ((meta) >> 30)
 #define META_HOP(meta) ((meta) >> 24 & 63)
@@ -104,6 +106,12 @@ struct one_hop_path {
 	struct hop_field hops[2];
 } WIRE;
 
+/* What an EPIC path has before its SCION path. */
+struct epic_header {
+	__be32 timestamp, counter;
+	__u8 penultimate_hvf[4], last_hvf[4];
+} WIRE;
+
 struct extension_header {
 	__u8 next_header;
 	__u8 more_words; /* after the first */
@@ -119,8 +127,7 @@ enum scmp_type {
 	SCMP_ECHO_REPLY = 129,
 	SCMP_TRACEROUTE_REQUEST = 130,
 	SCMP_TRACEROUTE_REPLY = 131,
-	/* A type for private use: a router tells its own AS's control services of a link's state.
-	 */
+	/* For private use: a router tells its own AS's control services of a link's state. */
 	SCMP_LINK_NOTICE = 200,
 };
 
@@ -144,6 +151,26 @@ struct scmp_header {
 	__u8 type, code;
 	__be16 checksum;
 } WIRE;
+
+#define SCMP_ECHO_LEN 8
+#define SCMP_TRACEROUTE_LEN 24
+
+/* The bytes of an SCMP error before its quote; 0 for any other type. */
+static inline __attribute__((always_inline)) __u32 scmp_error_len(__u8 type)
+{
+	switch (type) {
+	case SCMP_DESTINATION_UNREACHABLE:
+	case SCMP_PACKET_TOO_BIG:
+	case SCMP_PARAMETER_PROBLEM:
+		return 8;
+	case SCMP_EXTERNAL_INTERFACE_DOWN:
+		return 20;
+	case SCMP_INTERNAL_CONNECTIVITY_DOWN:
+		return 28;
+	default:
+		return 0;
+	}
+}
 
 /* What the neighbour on an interface is to us. */
 enum link_type {

@@ -4,7 +4,6 @@
 #include "scion/addr.h"
 #include "scion/path.h"
 
-#define UDP_HEADER_LEN 8
 
 struct scion_packet {
 	uint8_t traffic_class;

@@ -3,11 +3,6 @@
 
 #include "forward/checks.h"
 
-#define UDP_LEN 8
-#define TCP_LEN 20
-#define SCMP_ECHO_LEN 8
-#define SCMP_TRACEROUTE_LEN 24
-
 /* Takes the port from `field` bytes into a header, which must be `len` long. */
 CORE enum reason port_in(const struct packet *p, struct layer layer, __u32 len, __u32 field)
 {
@@ -36,7 +31,7 @@ CORE enum reason port_in_quote(const struct packet *p, __u32 offset)
 
 	REQUIRE(skip_extensions(p, &layer), NO_PORT);
 	if (layer.protocol == PROTOCOL_UDP) {
-		TRY(port_in(p, layer, UDP_LEN, 0));
+		TRY(port_in(p, layer, UDP_HEADER_LEN, 0));
 		return p->decision->host.port ? REASON_NONE : REASON_NO_PORT;
 	}
 
@@ -45,23 +40,6 @@ CORE enum reason port_in_quote(const struct packet *p, __u32 offset)
 	REQUIRE(layer.protocol == PROTOCOL_SCMP && holds(p, scmp, sizeof(*scmp)), NO_PORT);
 	REQUIRE(scmp->type == SCMP_ECHO_REQUEST || scmp->type == SCMP_TRACEROUTE_REQUEST, NO_PORT);
 	return port_in_identifier(p, layer, scmp->type == SCMP_ECHO_REQUEST);
-}
-
-/* The bytes of an SCMP error before its quote; 0 for any other type. */
-CORE __u32 error_len(__u8 type)
-{
-	switch (type) {
-	case SCMP_DESTINATION_UNREACHABLE:
-	case SCMP_PACKET_TOO_BIG:
-	case SCMP_PARAMETER_PROBLEM:
-		return 8;
-	case SCMP_EXTERNAL_INTERFACE_DOWN:
-		return 20;
-	case SCMP_INTERNAL_CONNECTIVITY_DOWN:
-		return 28;
-	default:
-		return 0;
-	}
 }
 
 CORE enum reason port_in_scmp(const struct packet *p, struct layer upper)
@@ -74,7 +52,7 @@ CORE enum reason port_in_scmp(const struct packet *p, struct layer upper)
 	if (scmp->type == SCMP_ECHO_REPLY || scmp->type == SCMP_TRACEROUTE_REPLY)
 		return port_in_identifier(p, upper, scmp->type == SCMP_ECHO_REPLY);
 
-	__u32 len = error_len(scmp->type);
+	__u32 len = scmp_error_len(scmp->type);
 
 	REQUIRE(len, NO_PORT);
 	return port_in_quote(p, upper.offset + len);
@@ -86,9 +64,9 @@ CORE enum reason find_port(const struct packet *p)
 
 	REQUIRE(find_upper_layer(p, &upper), MALFORMED_EXTENSION);
 	if (upper.protocol == PROTOCOL_UDP)
-		return port_in(p, upper, UDP_LEN, 2);
+		return port_in(p, upper, UDP_HEADER_LEN, 2);
 	if (upper.protocol == PROTOCOL_TCP)
-		return port_in(p, upper, TCP_LEN, 2);
+		return port_in(p, upper, TCP_HEADER_LEN, 2);
 	p->decision->host.port = BE16(END_HOST_PORT);
 	return upper.protocol == PROTOCOL_SCMP ? port_in_scmp(p, upper) : REASON_NONE;
 }

@@ -3,12 +3,6 @@
 
 #include "forward/packet.h"
 
-/* What an EPIC path has before its SCION path. */
-struct epic_header {
-	__be32 timestamp, counter;
-	__u8 penultimate_hvf[4], last_hvf[4];
-} WIRE;
-
 CORE bool is_known_protocol(__u8 protocol)
 {
 	return protocol == PROTOCOL_UDP || protocol == PROTOCOL_TCP ||
