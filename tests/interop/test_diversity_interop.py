@@ -1,5 +1,11 @@
-"""A Graft core AS that selects by diversity, and is the only way between two reference ASes."""
+"""
+A Graft core AS that selects by diversity, and is the only way between two reference ASes.
 
+Lookups go through the reference's daemon. Without one, the stock tool verifies segments in parallel
+against an in-memory database, and now and then drops one because a table is locked.
+"""
+
+import json
 import time
 from datetime import datetime, timezone
 
@@ -16,23 +22,41 @@ LAB = {
     "ases": {ia: {"core": True} for ia in (WEST, GRAFT_AS, EAST)},
     "links": [{"from": GRAFT_AS, "to": ia, "link": "core"} for ia in (WEST, WEST, EAST, EAST)],
 }
-DIRECTIONS = [(WEST, EAST), (EAST, WEST)]
+PATH_COUNTS = {(WEST, EAST): 4, (EAST, WEST): 4, (WEST, GRAFT_AS): 2, (EAST, GRAFT_AS): 2}
 
 
-def living_paths(lab, source, destination):
-    """The expiry of each path that the reference finds and that answers its probe."""
-    return {path["fingerprint"]: datetime.fromisoformat(path["expiry"].replace("Z", "+00:00"))
-            for path in lab.stock_paths(source, destination, "--refresh")
-            if path["status"] == "alive"}
+@pytest.fixture
+def lab(make_mixed_lab):
+    return make_mixed_lab(LAB, reference=[WEST, EAST], daemons=True)
+
+
+def look_up(lab, pair, *flags):
+    """What the source's control service has now, by the interfaces that each path crosses."""
+    source, destination = pair
+    result = lab.scion(source, "showpaths", destination, "--refresh", "--format", "json", *flags,
+                       daemon=True)
+    return {tuple(hop["interface"] for hop in path["hops"]): path
+            for path in json.loads(result.stdout).get("paths") or []}
+
+
+def seconds_left(path):
+    expiry = datetime.fromisoformat(path["expiry"].replace("Z", "+00:00"))
+    return (expiry - datetime.now(timezone.utc)).total_seconds()
+
+
+def evidence(lab, pair, paths):
+    return (f"{pair} has { {hops: seconds_left(path) for hops, path in paths.items()} }\n"
+            + lab.graft(GRAFT_AS, "show", "beacons").stdout)
 
 
 def await_all_paths(lab):
-    def all_four(source, destination):
-        paths = living_paths(lab, source, destination)
-        return paths if len(paths) == 4 else None
+    """Until every path that the links allow is found and answers its probe."""
+    def all_alive(pair):
+        statuses = [path["status"] for path in look_up(lab, pair).values()]
+        return statuses == ["alive"] * PATH_COUNTS[pair]
 
-    return {pair: wait_until(lambda: all_four(*pair), f"four paths for {pair}", timeout=60)
-            for pair in DIRECTIONS}
+    for pair in PATH_COUNTS:
+        wait_until(lambda: all_alive(pair), f"all paths for {pair}", timeout=60)
 
 
 def restart_with_empty_databases(lab, ia):
@@ -42,33 +66,29 @@ def restart_with_empty_databases(lab, ia):
     lab.start(f"{ia}/c1")
 
 
-def test_reference_neighbours_get_all_paths_and_again_after_losing_them(make_mixed_lab):
-    lab = make_mixed_lab(LAB, reference=[WEST, EAST])
+def test_reference_neighbours_get_all_paths_and_again_after_losing_them(lab):
     await_all_paths(lab)
     restart_with_empty_databases(lab, EAST)
     await_all_paths(lab)
 
 
 def watch(lab, seconds):
-    """Every path that is there at first stays, and is renewed before it comes close to its end."""
-    first = await_all_paths(lab)
+    """Every path is in every lookup, and is renewed before it comes close to its end."""
+    await_all_paths(lab)
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(10)
-        for pair, known in first.items():
-            paths = {path["fingerprint"]: path["expiry"] for path in
-                     lab.stock_paths(*pair, "--refresh", "--no-probe")}
-            assert known.keys() <= paths.keys(), f"{pair} lost a path"
-            for fingerprint in known:
-                expiry = datetime.fromisoformat(paths[fingerprint].replace("Z", "+00:00"))
-                assert 10 < (expiry - datetime.now(timezone.utc)).total_seconds() <= LIFETIME
+        for pair, count in PATH_COUNTS.items():
+            paths = look_up(lab, pair, "--no-probe")
+            assert len(paths) == count, evidence(lab, pair, paths)
+            assert all(10 < seconds_left(path) <= LIFETIME for path in paths.values()), \
+                evidence(lab, pair, paths)
     await_all_paths(lab)
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(1400)
-def test_reference_neighbours_keep_their_paths_through_lifetimes_and_restarts(make_mixed_lab):
-    lab = make_mixed_lab(LAB, reference=[WEST, EAST])
+def test_reference_neighbours_keep_their_paths_through_lifetimes_and_restarts(lab):
     watch(lab, LIFETIME)
     restart_with_empty_databases(lab, EAST)
     watch(lab, LIFETIME)
