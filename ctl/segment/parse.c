@@ -267,13 +267,21 @@ static bool read_segment(const Pb__PathSegment *message, enum segment_form form,
 	return true;
 }
 
-static bool check_size(const Pb__PathSegment *message, enum segment_form form, struct error *err)
+/* Before protobuf-c sees it, which takes quadratic time to merge a message that is repeated. */
+static bool check_encoding(struct bytes raw, struct error *err)
+{
+	if (raw.len > MAX_SEGMENT_SIZE)
+		return fail(err, "%zu bytes; the limit is %d", raw.len, MAX_SEGMENT_SIZE);
+	return check_strict_encoding(raw, err);
+}
+
+static bool check_length(const Pb__PathSegment *message, enum segment_form form, struct error *err)
 {
 	/* A terminated segment needs an entry for each end of a link. */
 	size_t least = form == FORM_TERMINATED ? 2 : 1;
 
 	if (!message)
-		return fail(err, "not a PathSegment of at most %d bytes", MAX_SEGMENT_SIZE);
+		return fail(err, "not a PathSegment");
 	if (message->n_as_entries < least || message->n_as_entries > MAX_AS_ENTRIES)
 		return fail(err, "%zu AS entries, not %zu to %d", message->n_as_entries, least,
 		            MAX_AS_ENTRIES);
@@ -282,10 +290,12 @@ static bool check_size(const Pb__PathSegment *message, enum segment_form form, s
 
 const segment *segment_parse(struct bytes raw, enum segment_form form, struct error *err)
 {
-	auto_pb Pb__PathSegment *message =
-		raw.len <= MAX_SEGMENT_SIZE ? PB_UNPACK(path_segment, raw) : NULL;
+	if (!check_encoding(raw, err))
+		return NULL;
 
-	if (!check_size(message, form, err) || !check_strict_encoding(raw, err))
+	auto_pb Pb__PathSegment *message = PB_UNPACK(path_segment, raw);
+
+	if (!check_length(message, form, err))
 		return NULL;
 
 	segment *seg = g_atomic_rc_box_new0(segment);
