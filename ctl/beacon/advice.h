@@ -13,10 +13,11 @@ struct exits {
 };
 
 enum advice_flag {
-	ADVICE_SATED = 1,  /* the shelf is full, and no two of its beacons have the same exit */
-	ADVICE_KEPT = 2,   /* in an answer: the beacon is on the shelf */
-	ADVICE_NOVEL = 4,  /* and no other there has its exit */
-	ADVICE_STARVED = 8 /* far fewer exits than links: a new one is welcome on any link */
+	ADVICE_SATED = 1,     /* the shelf is full, and no two of its beacons have the same exit */
+	ADVICE_KEPT = 2,      /* in an answer: the beacon is on the shelf */
+	ADVICE_NOVEL = 4,     /* and no other there has its exit */
+	ADVICE_STARVED = 8,   /* far fewer exits than links: a new one is welcome on any link */
+	ADVICE_WITHDRAWN = 16 /* with a beacon: one of its links has failed */
 };
 
 struct advice {

@@ -43,11 +43,13 @@ static void beacon_accepted(void *arg, const segment *beacon)
 	sharing_offer(self->sharing, beacon);
 }
 
-static void advice_received(void *arg, uint16_t ingress, isd_as origin, struct bytes advice)
+static void advice_received(void *arg, const struct rpc_request *request, isd_as origin,
+                            struct bytes advice)
 {
 	const struct beaconing *self = arg;
 
-	propagation_note_advice(self->propagation, ingress, origin, advice);
+	propagation_note_advice(self->propagation, request->interface, &request->peer->addr, origin,
+	                        advice);
 }
 
 /* Our AS entry would now read differently, so all that we have signed is replaced. */
@@ -135,6 +137,7 @@ void beaconing_apply(struct beaconing *self, struct settings settings)
 	author->address = &config_entry(settings.as, self->name)->address;
 	author->cipher = hop_cipher_new(&settings.keys->keys[0]);
 	stock_apply(self->site.stock, settings.as);
+	reception_apply(self->site.reception);
 	propagation_apply(self->propagation);
 	sharing_apply(self->sharing);
 	sign_everything_anew(self);

@@ -28,7 +28,8 @@ struct candidate {
 	uint16_t ingress; /* our end of the last link */
 	uint16_t peers;   /* peer entries in the whole beacon */
 	uint16_t rivals;  /* kept by the pool: others from this origin with this ingress */
-	bool suspended;   /* the last link is down */
+	bool suspended;   /* the last link is down, or: */
+	bool withdrawn;   /* its sender says that an earlier one is */
 	uint8_t link_count;
 	struct beacon_link links[]; /* from the origin on; one for each AS entry */
 };

@@ -5,10 +5,11 @@
 #include "pki/store.h"
 #include "segment/segment.h"
 
-/* All but the first three are refusals. */
+/* All but the first four are refusals. */
 #define FATES(X)                              \
 	X(ACCEPTED, "accepted")               \
 	X(REDUNDANT, "redundant")             \
+	X(WITHDRAWN, "withdrawn")             \
 	X(OUTRANKED, "outranked")             \
 	X(MALFORMED, "malformed")             \
 	X(NOT_A_NEIGHBOUR, "not_a_neighbour") \

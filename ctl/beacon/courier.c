@@ -1,19 +1,22 @@
 #include "beacon/courier.h"
 
+#include "beacon/addressee.h"
 #include "rpc/methods.h"
 
 #define WINDOW 32 /* parcels being signed or sent at once */
 #define GREETING_TIMEOUT (5 * SECOND)
 #define PARCEL_TIMEOUT (10 * SECOND)
-#define FIRST_RETRY                                                                  \
-	(250 * MILLISECOND) /* the draft's fast recovery; doubles up to the interval \
-	                     */
+/* The draft's fast recovery; it doubles up to the interval. */
+#define FIRST_RETRY (250 * MILLISECOND)
+#define MAX_WAIT_INTERVALS 12 /* for a parcel's turn */
 
 struct parcel {
 	GList link;
 	courier *owner;
 	struct extension what; /* holds a reference to the beacon */
 	struct receipt receipt;
+	bool withdraws;
+	nanos queued_at;
 	struct scribe_job *signing;
 	struct rpc_call *call;
 };
@@ -26,16 +29,13 @@ struct courier {
 	struct timer *timer; /* for the next greeting; not set while one is under way */
 
 	struct parcel greeting;
-	const segment *signed_greeting; /* a down segment is used again, to spare the core a
-	                                   verification */
+	/* A down segment is used again, to spare the core a verification. */
+	const segment *signed_greeting;
 	nanos greeted_at;
 	unsigned failures;
 	bool idle; /* there was nothing to greet with */
 
-	bool found;
-	struct remote peer;
-	uint64_t connection;
-	outlet *outlet;
+	GQueue addressees; /* parcels go to the first */
 	GQueue waiting, moving;
 	struct courier_record record;
 };
@@ -47,30 +47,48 @@ const char *outcome_name(enum outcome outcome)
 #undef X
 }
 
-static struct rpc_call *transmit(const courier *self, const segment *seg, const struct remote *to,
-                                 nanos timeout, rpc_callback *done, void *arg)
+static struct addressee *addressee_of(const courier *self)
+{
+	return self->addressees.head ? self->addressees.head->data : NULL;
+}
+
+static struct rpc_call *call_beacon(struct parcel *parcel, const segment *seg,
+                                    struct rpc_target target, nanos timeout, rpc_callback *done)
+{
+	const struct site *site = parcel->owner->site;
+	struct advice_wire advice = stock_advice(site->stock, segment_origin(seg),
+	                                         parcel->withdraws ? ADVICE_WITHDRAWN : 0);
+	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
+
+	request.segment = pb_bytes(seg->raw);
+	request.advice = pb_bytes((struct bytes){advice.data, advice.len});
+	return rpc_call(site->node, target, &rpc_beacon, &request, timeout, done, parcel);
+}
+
+static struct rpc_call *call_registration(struct parcel *parcel, const segment *seg,
+                                          struct rpc_target target, nanos timeout,
+                                          rpc_callback *done)
 {
 	ProtobufCBinaryData raw = pb_bytes(seg->raw);
-	Pb__BeaconRequest beacon = PB__BEACON_REQUEST__INIT;
-	Pb__SegmentsRegistrationRequest registration = PB__SEGMENTS_REGISTRATION_REQUEST__INIT;
+	Pb__SegmentsRegistrationRequest request = PB__SEGMENTS_REGISTRATION_REQUEST__INIT;
 	Pb__SegmentGroup group = PB__SEGMENT_GROUP__INIT;
 	Pb__SegmentList list = PB__SEGMENT_LIST__INIT;
-	struct rpc_target target = {.scion = to};
 
-	struct advice_wire advice = stock_advice(self->site->stock, seg, 0);
-
-	beacon.segment = raw;
-	beacon.advice = pb_bytes((struct bytes){advice.data, advice.len});
-	if (segment_last(seg)->next_ia)
-		return rpc_call(self->site->node, target, &rpc_beacon, &beacon, timeout, done, arg);
 	list.segments = &raw;
 	list.n_segments = 1;
 	group.type = PB__SEGMENT_TYPE__SEGMENT_TYPE_DOWN;
 	group.list = &list;
-	registration.groups = (Pb__SegmentGroup *[]){&group};
-	registration.n_groups = 1;
-	return rpc_call(self->site->node, target, &rpc_registration, &registration, timeout, done,
-	                arg);
+	request.groups = (Pb__SegmentGroup *[]){&group};
+	request.n_groups = 1;
+	return rpc_call(parcel->owner->site->node, target, &rpc_registration, &request, timeout,
+	                done, parcel);
+}
+
+static void transmit(struct parcel *parcel, const segment *seg, const struct remote *to,
+                     nanos timeout, rpc_callback *done)
+{
+	parcel->call = (segment_last(seg)->next_ia ? call_beacon : call_registration)(
+		parcel, seg, (struct rpc_target){.scion = to}, timeout, done);
 }
 
 static enum outcome outcome_of(const struct rpc_result *result)
@@ -87,26 +105,42 @@ static void parcel_abandon(struct parcel *parcel)
 	segment_clear(&parcel->what.beacon);
 }
 
-static void discard_all(GQueue *parcels)
+static void parcel_free(struct parcel *parcel)
 {
-	for (GList *link; (link = g_queue_pop_head_link(parcels));) {
-		parcel_abandon(link->data);
-		g_free(link->data);
-	}
+	parcel_abandon(parcel);
+	g_free(parcel);
 }
 
-static void lose_peer(courier *self)
+static void discard_all(GQueue *parcels)
 {
-	self->found = false;
+	for (GList *link; (link = g_queue_pop_head_link(parcels));)
+		parcel_free(link->data);
+}
+
+static void start_over(courier *self)
+{
 	discard_all(&self->waiting);
 	discard_all(&self->moving);
-	outlet_forget(self->outlet);
+	addressees_forget(&self->addressees);
+}
+
+/* Behind a slow addressee, every refresh would else lengthen the queue. They are chosen anew. */
+static void drop_stale(courier *self)
+{
+	nanos stale = monotonic_time() - MAX_WAIT_INTERVALS * self->interval;
+
+	for (struct parcel *parcel;
+	     (parcel = g_queue_peek_head(&self->waiting)) && parcel->queued_at < stale;) {
+		outlet_retract(courier_outlet(self), parcel->receipt);
+		parcel_free(g_queue_pop_head_link(&self->waiting)->data);
+	}
 }
 
 static scribe_callback parcel_signed;
 
 static void advance(courier *self)
 {
+	drop_stale(self);
 	while (self->moving.length < WINDOW && self->waiting.length > 0) {
 		struct parcel *parcel = g_queue_pop_head_link(&self->waiting)->data;
 
@@ -124,37 +158,37 @@ static void parcel_finish(struct parcel *parcel, enum outcome outcome, bool try_
 	if (outcome == OUTCOME_DELIVERED)
 		self->record.last_delivery = monotonic_time();
 	if (try_again)
-		outlet_retract(self->outlet, parcel->receipt);
+		outlet_retract(courier_outlet(self), parcel->receipt);
 	g_queue_unlink(&self->moving, &parcel->link);
-	parcel_abandon(parcel);
-	g_free(parcel);
+	parcel_free(parcel);
 	if (outcome == OUTCOME_UNANSWERED) {
-		lose_peer(self);
+		start_over(self);
 		if (timer_is_set(self->timer))
 			timer_set(self->timer, FIRST_RETRY);
 	}
 	advance(self);
 }
 
-void courier_hear(courier *self, struct receipt receipt, struct bytes wire)
+void courier_hear(courier *self, const struct scion_addr *from, isd_as origin, struct bytes advice)
 {
-	struct advice advice;
+	struct addressee *adviser = addressee_at(&self->addressees, from);
 
-	if (self->found && advice_decode(wire, &advice))
-		outlet_hear(self->outlet, receipt, &advice, wall_time());
+	if (adviser)
+		addressee_hear(adviser, (struct receipt){origin}, advice);
 }
 
-/* What the peer calls invalid is not offered again before it is refreshed. */
+/* What the addressee calls invalid is not offered again before it is refreshed. */
 static void parcel_answered(void *arg, const struct rpc_result *result)
 {
 	struct parcel *parcel = arg;
+	struct addressee *addressee = addressee_of(parcel->owner);
 
 	parcel->call = NULL;
 	if (result->status == RPC_INVALID_ARGUMENT)
-		outlet_note_refusal(parcel->owner->outlet, parcel->receipt);
+		outlet_note_refusal(addressee->outlet, parcel->receipt);
 	if (result->status == RPC_OK && parcel->what.egress)
-		courier_hear(parcel->owner, parcel->receipt,
-		             bytes_of_pb(((const Pb__BeaconResponse *)result->response)->advice));
+		addressee_hear(addressee, parcel->receipt,
+		               bytes_of_pb(((const Pb__BeaconResponse *)result->response)->advice));
 	parcel_finish(parcel, outcome_of(result),
 	              result->status != RPC_OK && result->status != RPC_INVALID_ARGUMENT);
 }
@@ -165,18 +199,24 @@ static void parcel_signed(void *arg, const segment *extended, const char *why)
 
 	parcel->signing = NULL;
 	if (extended)
-		parcel->call = transmit(parcel->owner, extended, &parcel->owner->peer,
-		                        PARCEL_TIMEOUT, parcel_answered, parcel);
+		transmit(parcel, extended, &addressee_of(parcel->owner)->remote, PARCEL_TIMEOUT,
+		         parcel_answered);
 	else
 		parcel_finish(parcel, OUTCOME_UNSIGNED, true);
 }
 
-void courier_send(courier *self, const struct extension *what, struct receipt receipt)
+/* The answer to a withdrawal must not pass for a verdict on the beacon, so it names none. */
+void courier_send(courier *self, const struct candidate *c, const pool *from, uint16_t egress)
 {
 	struct parcel *parcel = g_new(struct parcel, 1);
 
-	*parcel = (struct parcel){{.data = parcel}, self, *what, receipt};
-	segment_ref(what->beacon);
+	*parcel = (struct parcel){{.data = parcel},
+	                          self,
+	                          extension_of(c, from, egress),
+	                          .receipt = {candidate_origin(c), c->suspended ? 0 : c->key},
+	                          .withdraws = c->suspended,
+	                          .queued_at = monotonic_time()};
+	segment_ref(parcel->what.beacon);
 	g_queue_push_tail_link(&self->waiting, &parcel->link);
 	advance(self);
 }
@@ -199,30 +239,24 @@ static void greeting_finish(courier *self, enum outcome outcome, const char *why
 }
 
 /* Of several instances, one that is being served keeps its turn until it has had everything. */
-static bool is_fresh(const courier *self, const struct rpc_result *result)
-{
-	if (!self->found ||
-	    (result->status == RPC_OK && self->record.last_greeting == OUTCOME_REFUSED))
-		return true;
-	return result->connection != self->connection && self->moving.length == 0;
-}
-
 static void greeting_answered(void *arg, const struct rpc_result *result)
 {
-	courier *self = arg;
-	bool fresh = result->peer && is_fresh(self, result);
+	courier *self = ((struct parcel *)arg)->owner;
+	bool relented = result->status == RPC_OK && self->record.last_greeting == OUTCOME_REFUSED;
 
 	self->greeting.call = NULL;
 	greeting_finish(self, outcome_of(result), result->error);
-	if (fresh || !result->peer)
-		lose_peer(self);
-	if (fresh) {
-		self->found = true;
-		self->peer = *result->peer;
-		self->connection = result->connection;
-	}
-	if (result->peer)
-		self->handlers->answered(self->arg, fresh);
+	if (relented || !result->peer)
+		start_over(self);
+	if (!result->peer)
+		return;
+
+	bool same = addressee_of(self) && addressee_of(self)->connection == result->connection;
+	bool fresh = !same && self->moving.length == 0;
+
+	if (same || fresh)
+		addressee_meet(&self->addressees, result->peer, result->connection);
+	self->handlers->answered(self->arg, fresh);
 }
 
 static void send_greeting(courier *self)
@@ -230,8 +264,7 @@ static void send_greeting(courier *self)
 	struct remote to;
 
 	self->handlers->address(self->arg, self->signed_greeting, &to);
-	self->greeting.call = transmit(self, self->signed_greeting, &to, GREETING_TIMEOUT,
-	                               greeting_answered, self);
+	transmit(&self->greeting, self->signed_greeting, &to, GREETING_TIMEOUT, greeting_answered);
 }
 
 static void greeting_signed(void *arg, const segment *extended, const char *why)
@@ -253,10 +286,10 @@ static void greet(void *arg)
 	struct extension what;
 
 	self->greeted_at = monotonic_time();
-	outlet_expire(self->outlet, wall_time());
+	addressees_expire(&self->addressees, wall_time());
 	self->idle = !self->handlers->greeting(self->arg, self->failures, &what);
 	if (self->idle) {
-		lose_peer(self);
+		start_over(self);
 		timer_set(self->timer, self->interval);
 	} else if (self->signed_greeting && !what.egress &&
 	           what.beacon == self->greeting.what.beacon) {
@@ -278,7 +311,7 @@ void courier_wake(courier *self)
 
 void courier_restart(courier *self, nanos interval)
 {
-	lose_peer(self);
+	start_over(self);
 	parcel_abandon(&self->greeting);
 	segment_clear(&self->signed_greeting);
 	self->interval = interval;
@@ -288,7 +321,7 @@ void courier_restart(courier *self, nanos interval)
 
 outlet *courier_outlet(const courier *self)
 {
-	return self->found ? self->outlet : NULL;
+	return addressee_of(self) ? addressee_of(self)->outlet : NULL;
 }
 
 const struct courier_record *courier_record(const courier *self)
@@ -327,7 +360,7 @@ courier *courier_new(const struct site *site, nanos interval,
 	courier *self = g_new(courier, 1);
 
 	*self = (courier){site, handlers, arg, .timer = timer_new(site->loop, greet, self),
-	                  .outlet = outlet_new()};
+	                  .greeting.owner = self};
 	courier_restart(self, interval);
 	return self;
 }
@@ -336,6 +369,5 @@ void courier_free(courier *self)
 {
 	courier_restart(self, 0);
 	timer_free(self->timer);
-	outlet_free(self->outlet);
 	g_free(self);
 }

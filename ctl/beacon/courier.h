@@ -4,7 +4,7 @@
  *
  * At every interval the courier sends one, the greeting, to the destination's general address.
  * That finds the instance which gets the others, and the connection that it is answered on shows
- * whether the instance is the one that had them before. So nothing need be repeated to a peer that
+ * whether the instance is one that had them before. So nothing need be repeated to an instance that
  * has it, while one that restarted is served within an interval.
  */
 #pragma once
@@ -33,7 +33,7 @@ struct courier_handlers {
 	bool (*greeting)(void *arg, unsigned failures, struct extension *what);
 	/* Where the greeting goes, now that it is signed. */
 	void (*address)(void *arg, const segment *greeting, struct remote *to);
-	/* A greeting was answered. With `fresh`, the outlet is empty and waits to be filled. */
+	/* A greeting was answered. With `fresh`, the outlet is another and waits to be filled. */
 	void (*answered)(void *arg, bool fresh);
 };
 
@@ -62,13 +62,16 @@ void courier_restart(courier *self, nanos interval);
 /* Greets at once, if the last attempt found nothing to greet with. */
 void courier_wake(courier *self);
 
-/* What the peer holds; NULL while there is no peer to send to. */
+/* What the addressee holds; NULL while there is none. */
 outlet *courier_outlet(const courier *self);
-/* Queues a pick from that outlet, and retracts it if it is worth another try. */
-void courier_send(courier *self, const struct extension *what, struct receipt receipt);
+/*
+ * Queues a pick from that outlet, and retracts it if it is worth another try. A suspended one goes
+ * as a withdrawal. With `egress` 0, it is terminated and registered.
+ */
+void courier_send(courier *self, const struct candidate *c, const pool *from, uint16_t egress);
 
-/* Advice from the peer, as outlet_hear() takes it. What is empty or malformed is ignored. */
-void courier_hear(courier *self, struct receipt receipt, struct bytes wire);
+/* Advice that came with a beacon. It is not signed, so only an addressee's own is taken. */
+void courier_hear(courier *self, const struct scion_addr *from, isd_as origin, struct bytes advice);
 
 const struct courier_record *courier_record(const courier *self);
 /* Whether anything was delivered within the last two intervals. */

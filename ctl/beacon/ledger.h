@@ -9,7 +9,8 @@ enum standing {
 	STANDING_SENT, /* and nothing heard */
 	STANDING_NOVEL,
 	STANDING_SPARE,
-	STANDING_DECLINED
+	STANDING_DECLINED,
+	STANDING_WITHDRAWN
 };
 
 struct delivery {

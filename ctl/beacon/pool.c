@@ -324,7 +324,7 @@ void pool_suspend(pool *p, uint16_t ingress, bool suspended)
 	     g_hash_table_iter_next(&iter, NULL, (void **)&shelf);) {
 		FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len)
 			if ((*c)->ingress == ingress)
-				(*c)->suspended = suspended;
+				(*c)->suspended = suspended || (*c)->withdrawn;
 		review(p, shelf, 0);
 	}
 	p->epoch = epoch + suspended;

@@ -2,6 +2,7 @@
 
 #include "beacon/agenda.h"
 #include "beacon/courier.h"
+#include "beacon/withdrawal.h"
 
 struct egress {
 	struct propagation *owner;
@@ -13,8 +14,8 @@ struct propagation {
 	const struct site *site;
 	agenda *agenda;
 	GTree *egresses; /* by interface */
-	GHashTable
-		*audience; /* by neighbour: an array of the egresses that carry others' beacons */
+	/* By neighbour: an array of the egresses that carry others' beacons. */
+	GHashTable *audience;
 };
 
 static const as_config *as_of(const struct propagation *self)
@@ -98,14 +99,15 @@ static void serve_neighbour(const struct propagation *self, struct selection_que
 			g_ptr_array_add(outlets, courier_outlet((*egress)->courier));
 		}
 	}
-	if (outlets->len > 0)
-		select_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
+	if (outlets->len == 0)
+		return;
+	if (stock_advises(self->site->stock))
+		withdrawals_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
+	select_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
 	FOR_EACH(pick, (struct pick *)picks->data, picks->len) {
 		const struct egress *egress = open->pdata[pick->outlet];
-		struct extension what =
-			extension_of(pick->candidate, query.pool, egress->config->id);
 
-		courier_send(egress->courier, &what, receipt_for(pick->candidate));
+		courier_send(egress->courier, pick->candidate, query.pool, egress->config->id);
 	}
 }
 
@@ -129,13 +131,13 @@ void propagation_note_beacon(struct propagation *self, isd_as origin)
 	agenda_add(self->agenda, origin);
 }
 
-void propagation_note_advice(struct propagation *self, uint16_t interface, isd_as origin,
-                             struct bytes advice)
+void propagation_note_advice(struct propagation *self, uint16_t interface,
+                             const struct scion_addr *from, isd_as origin, struct bytes advice)
 {
 	struct egress *egress = g_tree_lookup(self->egresses, GUINT_TO_POINTER(interface));
 
 	if (egress)
-		courier_hear(egress->courier, (struct receipt){origin}, advice);
+		courier_hear(egress->courier, from, origin, advice);
 }
 
 /* A link that is down is still greeted, in case nobody says when it is back. */

@@ -11,15 +11,14 @@ struct propagation;
 
 struct propagation *propagation_new(const struct site *site);
 void propagation_free(struct propagation *self);
-/* At the start and at each reload, before a restart. Links that remain keep their counters and
- * connections. */
+/* At the start and at each reload, before a restart. Links that remain keep their counters. */
 void propagation_apply(struct propagation *self);
 /* Our own entry has changed, so everything is sent again. */
 void propagation_restart(struct propagation *self);
 
 void propagation_note_beacon(struct propagation *self, isd_as origin);
-void propagation_note_advice(struct propagation *self, uint16_t interface, isd_as origin,
-                             struct bytes advice);
+void propagation_note_advice(struct propagation *self, uint16_t interface,
+                             const struct scion_addr *from, isd_as origin, struct bytes advice);
 void propagation_note_link(struct propagation *self, uint16_t interface, bool up);
 
 void propagation_report(const struct propagation *self, struct report *report);

@@ -35,7 +35,8 @@ struct reception {
 	reception_callback *accepted;
 	advice_callback *advised;
 	void *arg;
-	GHashTable *lanes; /* by interface */
+	GHashTable *lanes;    /* by interface */
+	size_t waiting_share; /* in bytes, for each lane */
 	struct tally *tally;
 	bool restore_began;
 	size_t restoring;
@@ -48,18 +49,22 @@ static enum rpc_status status_for(enum fate fate)
 	return fate == FATE_UNTRUSTED ? RPC_FAILED_PRECONDITION : RPC_INVALID_ARGUMENT;
 }
 
+static struct bytes advice_with(const struct arrival *arrival)
+{
+	return bytes_of_pb(((const Pb__BeaconRequest *)arrival->request->message)->advice);
+}
+
 /* Advice on an origin that has no shelf is dropped, or made-up origins could fill the outlet. */
 static void exchange_advice(const struct arrival *arrival)
 {
 	const struct reception *self = arrival->owner;
 	const struct stock *stock = self->site->stock;
-	const Pb__BeaconRequest *request = arrival->request->message;
-	struct advice_wire ours = stock_advice(stock, arrival->seg, arrival->ingress);
+	struct advice_wire ours = stock_answer(stock, arrival->seg);
 	Pb__BeaconResponse response = PB__BEACON_RESPONSE__INIT;
 	isd_as origin = segment_origin(arrival->seg);
 
 	if (pool_shelf(stock_pool(stock, FOR_PROPAGATION), origin))
-		self->advised(self->arg, arrival->ingress, origin, bytes_of_pb(request->advice));
+		self->advised(self->arg, arrival->request, origin, advice_with(arrival));
 	response.advice = pb_bytes((struct bytes){ours.data, ours.len});
 	rpc_reply(arrival->request, &response);
 }
@@ -181,21 +186,21 @@ static void verified(void *arg, const segment *seg, enum verdict_on_segment verd
 }
 
 /* Of all the links that may bring beacons, so that being first is no advantage. */
-static size_t waiting_share(const as_config *as)
+void reception_apply(struct reception *self)
 {
+	const as_config *as = self->site->author.as;
 	size_t links = 0;
 
 	FOR_EACH(link, as->interfaces, as->interface_count)
 		links += (*link)->link == LINK_CORE || (*link)->link == LINK_PARENT;
-	return WAITING_BYTES / MAX(links, 1);
+	self->waiting_share = WAITING_BYTES / MAX(links, 1);
 }
 
 static void enqueue(struct arrival *arrival)
 {
 	struct lane *lane = lane_of(arrival->owner, arrival->ingress);
 
-	if (arrival->request &&
-	    lane->waiting_bytes > waiting_share(arrival->owner->site->author.as)) {
+	if (arrival->request && lane->waiting_bytes > arrival->owner->waiting_share) {
 		conclude(arrival, overloaded(arrival));
 		return;
 	}
@@ -236,8 +241,35 @@ static uint16_t far_end(const as_config *as, const struct rpc_request *request)
 	return g_ntohs(back.hops[1].cons_egress);
 }
 
-/* Any host of the neighbour could replay a beacon, and on a parallel link it would be a dead end.
- */
+static bool is_withdrawal(const struct arrival *arrival)
+{
+	struct advice advice;
+
+	return arrival->seg && advice_decode(advice_with(arrival), &advice) &&
+	       advice.flags & ADVICE_WITHDRAWN;
+}
+
+static bool is_signer(const struct scion_addr *caller, const struct as_entry *entry)
+{
+	struct scion_addr signer = scion_addr_of(entry->ia, &entry->control);
+
+	return entry->control.ip.family && scion_addr_equal(&signer, caller);
+}
+
+/* The mark is not signed, so it must come from the control service that our verified copy names. */
+static enum fate withdraw(const struct arrival *arrival)
+{
+	struct stock *stock = arrival->owner->site->stock;
+	const struct beacon *held = stock_find(stock, &arrival->seg->id);
+
+	if (!held || held->ingress != arrival->ingress ||
+	    !is_signer(&arrival->request->peer->addr, segment_last(held->seg)))
+		return FATE_REDUNDANT;
+	stock_withdraw(stock, held);
+	return FATE_WITHDRAWN;
+}
+
+/* Any host of the neighbour could replay a beacon over a parallel link, which makes a dead end. */
 static void admit_over(struct arrival *arrival, uint16_t egress)
 {
 	const struct as_entry *last = arrival->seg ? segment_last(arrival->seg) : NULL;
@@ -251,7 +283,10 @@ static void admit_over(struct arrival *arrival, uint16_t egress)
 	if (last && last->header.timestamp)
 		tally_clock(arrival->owner->tally, arrival->ingress,
 		            last->header.timestamp - wall_time());
-	admit(arrival);
+	if (is_withdrawal(arrival))
+		conclude(arrival, withdraw(arrival));
+	else
+		admit(arrival);
 }
 
 static void serve_beacon(void *arg, struct rpc_request *request)
@@ -340,7 +375,7 @@ struct reception *reception_new(const struct site *site, reception_callback *acc
 	                           advised,
 	                           arg,
 	                           g_hash_table_new_full(NULL, NULL, NULL, lane_free),
-	                           tally_new()};
+	                           .tally = tally_new()};
 	rpc_serve(site->node, &rpc_beacon, RPC_OVER_SCION, serve_beacon, self);
 	return self;
 }

@@ -10,12 +10,15 @@
 /* Hears of each beacon from a neighbour that was verified and kept. */
 typedef void reception_callback(void *arg, const segment *beacon);
 /* Hears of the advice that came with a neighbour's beacon from `origin`. */
-typedef void advice_callback(void *arg, uint16_t ingress, isd_as origin, struct bytes advice);
+typedef void advice_callback(void *arg, const struct rpc_request *request, isd_as origin,
+                             struct bytes advice);
 
 /* Serves the Beacon method. */
 struct reception *reception_new(const struct site *site, reception_callback *accepted,
                                 advice_callback *advised, void *arg);
 void reception_free(struct reception *self);
+/* At the start and at each reload. */
+void reception_apply(struct reception *self);
 
 /* A beacon that a sibling received. Answers the request. */
 void reception_take_shared(struct reception *self, struct rpc_request *request, struct bytes beacon,

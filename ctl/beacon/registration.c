@@ -130,11 +130,8 @@ static void register_with(const struct registrar *registrar, const struct select
 	courier_wake(registrar->courier);
 	if (out)
 		select_due(query, &out, 1, picks);
-	FOR_EACH(pick, (struct pick *)picks->data, picks->len) {
-		struct extension what = extension_of(pick->candidate, query->pool, 0);
-
-		courier_send(registrar->courier, &what, receipt_for(pick->candidate));
-	}
+	FOR_EACH(pick, (struct pick *)picks->data, picks->len)
+		courier_send(registrar->courier, pick->candidate, query->pool, 0);
 }
 
 static void register_origin(void *arg, const struct selection_query *query)

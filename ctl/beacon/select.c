@@ -180,7 +180,7 @@ nanos select_for_ledgers(const struct selection_query *query, struct ledger *con
 	return quiet_until;
 }
 
-static struct ledger *ledger_for(outlet *out, isd_as origin)
+struct ledger *outlet_ledger(outlet *out, isd_as origin)
 {
 	struct account *account = g_hash_table_lookup(out->accounts, &origin);
 
@@ -198,14 +198,14 @@ void select_due(const struct selection_query *query, outlet *const *outlets, siz
 	g_autofree struct ledger **ledgers = g_new(struct ledger *, outlet_count);
 
 	for (size_t i = 0; i < outlet_count; i++)
-		ledgers[i] = ledger_for(outlets[i], query->shelf->origin);
+		ledgers[i] = outlet_ledger(outlets[i], query->shelf->origin);
 	select_for_ledgers(query, ledgers, outlet_count, picks);
 }
 
 /* The advice took it for granted, and might keep it from being sent again. */
 void outlet_retract(outlet *out, struct receipt receipt)
 {
-	struct ledger *ledger = ledger_for(out, receipt.origin);
+	struct ledger *ledger = outlet_ledger(out, receipt.origin);
 	struct delivery *delivery = ledger_find(ledger, receipt.key);
 
 	if (delivery)
@@ -215,7 +215,7 @@ void outlet_retract(outlet *out, struct receipt receipt)
 
 void outlet_note_refusal(outlet *out, struct receipt receipt)
 {
-	struct delivery *delivery = ledger_find(ledger_for(out, receipt.origin), receipt.key);
+	struct delivery *delivery = ledger_find(outlet_ledger(out, receipt.origin), receipt.key);
 
 	if (delivery)
 		delivery->standing = STANDING_DECLINED;
@@ -231,7 +231,7 @@ void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advic
 	if (advice->epoch != out->epoch)
 		g_hash_table_foreach(out->accounts, void_advice, NULL);
 	out->epoch = advice->epoch;
-	ledger_hear(ledger_for(out, receipt.origin), receipt.key, advice, now);
+	ledger_hear(outlet_ledger(out, receipt.origin), receipt.key, advice, now);
 }
 
 /* No advice outlasts the longest hop lifetime. */

@@ -27,6 +27,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(outlet, outlet_free)
 /* The far end has lost everything, or all that we sent is outdated. */
 void outlet_forget(outlet *out);
 void outlet_expire(outlet *out, nanos now);
+struct ledger *outlet_ledger(outlet *out, isd_as origin);
 
 /* Names a beacon that was sent, for longer than its candidate may last. */
 struct receipt {

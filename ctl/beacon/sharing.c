@@ -22,8 +22,7 @@ struct sibling {
 	struct rpc_call *hello;
 	bool present;
 	uint64_t connection;
-	/* Identities. The beacon is looked up when its turn comes, so this cannot outgrow the
-	 * stock. */
+	/* Identities: each beacon is looked up in its turn, so this cannot outgrow the stock. */
 	GHashTable *owed;
 	struct slot slots[WINDOW];
 };
@@ -55,6 +54,7 @@ static const struct beacon *next_owed(struct sibling *sibling)
 	for (g_hash_table_iter_init(&iter, sibling->owed);
 	     !beacon && g_hash_table_iter_next(&iter, &id, NULL);) {
 		beacon = stock_find(sibling->site->stock, id);
+		beacon = beacon && !beacon->withdrawn ? beacon : NULL;
 		g_hash_table_iter_remove(&iter);
 	}
 	return beacon;

@@ -4,14 +4,14 @@
 
 struct stock {
 	const link_states *links;
-	struct store
-		*store; /* NULL while closing, when releasing a beacon is no reason to delete it */
+	/* NULL while closing, when releasing a beacon is no reason to delete it. */
+	struct store *store;
 	stock_callback *changed;
 	void *arg;
 	const as_config *config;
 	pool *pools[PURPOSES];
-	GHashTable *
-		latest; /* by identity: the beacons that are on disk. Only pools count as owners. */
+	/* By identity: the beacons that are on disk. Only pools count as owners. */
+	GHashTable *latest;
 };
 
 static const char *const purpose_names[PURPOSES] = {"propagation", "up", "down", "core"};
@@ -34,28 +34,46 @@ static void beacon_unref(void *beacon)
 	g_rc_box_release_full(beacon, beacon_clear);
 }
 
-static struct candidate *candidate_for(const struct stock *stock, const segment *seg,
-                                       uint16_t ingress)
+static struct candidate *candidate_over(const segment *seg, size_t link_count)
 {
-	struct candidate *c = candidate_new(seg->entry_count);
+	struct candidate *c = candidate_new(link_count);
+
+	for (size_t i = 0; i < link_count; i++)
+		c->links[i] = (struct beacon_link){seg->entries[i].ia, seg->entries[i].hop.egress};
+	c->key = candidate_key(c);
+	return c;
+}
+
+uint64_t beacon_key(const segment *seg, size_t link_count)
+{
+	g_autofree struct candidate *c = candidate_over(seg, link_count);
+
+	return c->key;
+}
+
+/* To be withdrawn, or no longer, is to say something new: a pool takes either at once. */
+static struct candidate *candidate_for(const struct beacon *beacon, const link_states *links)
+{
+	const segment *seg = beacon->seg;
+	struct candidate *c = candidate_over(seg, seg->entry_count);
 	size_t peers = 0;
 
-	for (size_t i = 0; i < seg->entry_count; i++) {
-		c->links[i] = (struct beacon_link){seg->entries[i].ia, seg->entries[i].hop.egress};
-		peers += seg->entries[i].peer_count;
-	}
-	c->edition = (struct edition){seg->timestamp, seg->expiry, seg->content + ingress};
-	c->key = candidate_key(c);
-	c->ingress = ingress;
+	FOR_EACH(entry, seg->entries, seg->entry_count)
+		peers += entry->peer_count;
+	c->edition = (struct edition){seg->timestamp, seg->expiry,
+	                              (seg->content + beacon->ingress) ^ beacon->withdrawn};
+	c->ingress = beacon->ingress;
 	c->peers = MIN(peers, UINT16_MAX);
-	c->suspended = !link_is_up(stock->links, ingress);
+	c->withdrawn = beacon->withdrawn;
+	c->suspended = beacon->withdrawn || !link_is_up(links, beacon->ingress);
 	return c;
 }
 
 enum admission stock_judge(const struct stock *stock, const segment *seg, uint16_t ingress,
                            const char **objection)
 {
-	g_autofree struct candidate *c = candidate_for(stock, seg, ingress);
+	g_autofree struct candidate *c =
+		candidate_for(&(struct beacon){seg, ingress}, stock->links);
 	enum admission best = FILTERED;
 	nanos now = wall_time();
 
@@ -74,7 +92,7 @@ enum admission stock_judge(const struct stock *stock, const segment *seg, uint16
 
 static enum admission offer(struct stock *stock, struct beacon *beacon)
 {
-	g_autofree struct candidate *c = candidate_for(stock, beacon->seg, beacon->ingress);
+	g_autofree struct candidate *c = candidate_for(beacon, stock->links);
 	enum admission best = FILTERED;
 
 	c->owner = beacon;
@@ -92,31 +110,62 @@ static enum admission offer(struct stock *stock, struct beacon *beacon)
 	return best;
 }
 
-enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingress)
+static enum admission keep(struct stock *stock, const segment *seg, uint16_t ingress,
+                           bool withdrawn)
 {
 	struct beacon *beacon = g_rc_box_new(struct beacon);
 
-	*beacon = (struct beacon){segment_ref(seg), ingress, stock};
+	*beacon = (struct beacon){segment_ref(seg), ingress, withdrawn, stock};
 
 	enum admission admission = offer(stock, beacon);
 
 	if (admission == ADMITTED) {
 		g_hash_table_replace(stock->latest, (void *)&seg->id, beacon);
-		store_put(stock->store, STORE_BEACON, seg, ingress);
+		if (withdrawn)
+			store_delete(stock->store, STORE_BEACON, &seg->id);
+		else
+			store_put(stock->store, STORE_BEACON, seg, ingress);
 	}
 	beacon_unref(beacon);
 	return admission;
 }
 
-struct advice_wire stock_advice(const struct stock *stock, const segment *seg, uint16_t ingress)
+enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingress)
 {
-	g_autofree struct candidate *answered = ingress ? candidate_for(stock, seg, ingress) : NULL;
+	return keep(stock, seg, ingress, false);
+}
+
+void stock_withdraw(struct stock *stock, const struct beacon *held)
+{
+	keep(stock, held->seg, held->ingress, true);
+}
+
+bool stock_advises(const struct stock *stock)
+{
+	return stock->pools[FOR_PROPAGATION]->options.core_links > 0;
+}
+
+static struct advice_wire advise(const struct stock *stock, isd_as origin, uint64_t key,
+                                 uint8_t flags)
+{
 	struct advice advice;
 
-	if (!pool_advise(stock->pools[FOR_PROPAGATION], segment_origin(seg),
-	                 answered ? answered->key : 0, &advice))
+	if (!pool_advise(stock->pools[FOR_PROPAGATION], origin, key, &advice))
 		return (struct advice_wire){0};
+	advice.flags |= flags;
 	return advice_encode(&advice);
+}
+
+struct advice_wire stock_advice(const struct stock *stock, isd_as origin, uint8_t flags)
+{
+	return advise(stock, origin, 0, flags);
+}
+
+struct advice_wire stock_answer(const struct stock *stock, const segment *seg)
+{
+	return stock_advises(stock)
+	               ? advise(stock, segment_origin(seg), beacon_key(seg, seg->entry_count), 0)
+	               : (struct advice_wire){0};
 }
 
 static bool is_from_the_future(const struct beacon *beacon)

@@ -22,8 +22,12 @@ enum purpose {
 struct beacon {
 	const segment *seg;
 	uint16_t ingress;
+	bool withdrawn;
 	struct stock *stock;
 };
+
+/* The key of a candidate over the first links of `seg`. */
+uint64_t beacon_key(const segment *seg, size_t link_count);
 
 /* `changed` hears of each pool that took a beacon. It must not touch the stock. */
 typedef void stock_callback(void *arg, enum purpose purpose, isd_as origin);
@@ -38,11 +42,15 @@ void stock_apply(struct stock *stock, const as_config *config);
 enum admission stock_judge(const struct stock *stock, const segment *seg, uint16_t ingress,
                            const char **objection);
 enum admission stock_add(struct stock *stock, const segment *seg, uint16_t ingress);
-/*
- * What to tell a neighbour with a beacon, or, if it is one that came by `ingress`, in answer to it.
- * It is empty unless both policies of a core AS give advice.
- */
-struct advice_wire stock_advice(const struct stock *stock, const segment *seg, uint16_t ingress);
+/* It stays, but is not selected until its sender gives it again. `held` does not outlast this. */
+void stock_withdraw(struct stock *stock, const struct beacon *held);
+
+/* Whether both policies of a core AS give advice. If not, the next two are empty. */
+bool stock_advises(const struct stock *stock);
+/* What to tell a neighbour with a beacon from `origin`, and in answer to one of its own. */
+struct advice_wire stock_advice(const struct stock *stock, isd_as origin, uint8_t flags);
+struct advice_wire stock_answer(const struct stock *stock, const segment *seg);
+
 /* False if our clock has gone back, so that there are beacons for stock_apply() to drop. */
 bool stock_expire(struct stock *stock);
 void stock_suspend(struct stock *stock, uint16_t ingress, bool suspended);

@@ -4,7 +4,7 @@
 #include "beacon/courier.h"
 #include "beacon/reception.h"
 
-/* Long enough for the successors of what is withdrawn to be in place. */
+/* Long enough for the successors of what is pruned to be in place. */
 #define PRUNE_DELAY (200 * MILLISECOND)
 
 struct termination {
@@ -25,26 +25,16 @@ struct task {
 	struct scribe_job *job;
 };
 
-/* Of the beacon that a segment was made from. */
-static uint64_t beacon_key(const segment *seg)
-{
-	g_autofree struct candidate *c = candidate_new(seg->entry_count - 1);
-
-	for (size_t i = 0; i < c->link_count; i++)
-		c->links[i] = (struct beacon_link){seg->entries[i].ia, seg->entries[i].hop.egress};
-	return candidate_key(c);
-}
-
 struct pruning {
 	GHashTable *selected; /* keys */
 	outlet *outlet;
 };
 
-/* What is withdrawn is also retracted, so that it is made again if it is selected again. */
+/* What is pruned is also retracted, so that it is made again if it is selected again. */
 static bool keep_if_selected(void *arg, const segment *seg)
 {
 	const struct pruning *pruning = arg;
-	struct receipt receipt = {segment_origin(seg), beacon_key(seg)};
+	struct receipt receipt = {segment_origin(seg), beacon_key(seg, seg->entry_count - 1)};
 
 	if (g_hash_table_contains(pruning->selected, &receipt.key))
 		return true;

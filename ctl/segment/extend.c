@@ -7,6 +7,8 @@
 #include <endian.h>
 #include <openssl/rand.h>
 
+#define KEY_MARK_LEN 4
+
 struct draft {
 	const segment *beacon; /* or NULL, and then: */
 	GBytes *info;
@@ -117,6 +119,19 @@ static GBytes *add_epic(struct entry_builder *b)
 	return pb_pack(&detachable);
 }
 
+/*
+ * A MAC differs in every copy of a beacon, so a new key alone would not be news to those
+ * downstream, and diversity passes on little else. This is the MAC of a hop field that expired in
+ * 1970.
+ */
+static ProtobufCBinaryData key_mark(struct entry_builder *b)
+{
+	uint8_t *mac = keep_in(b->memory, g_malloc(FULL_MAC_LEN));
+
+	hop_mac(b->author->cipher, &(struct info_field){0}, &(struct hop_field){0}, mac);
+	return (ProtobufCBinaryData){KEY_MARK_LEN, mac};
+}
+
 static void write_body(struct entry_builder *b, draft *self)
 {
 	const as_config *as = b->author->as;
@@ -133,6 +148,8 @@ static void write_body(struct entry_builder *b, draft *self)
 	extensions->static_info =
 		describe_static_info(as, b->what->ingress, b->what->egress, b->memory);
 	extensions->discovery = describe_services(as, b->author->address, b->memory);
+	if (as->beaconing.propagation.selection == SELECTION_DIVERSITY)
+		extensions->key_mark = key_mark(b);
 	if (as->beaconing.epic)
 		self->detachable = add_epic(b);
 	self->body = pb_pack(&b->body);

@@ -90,31 +90,60 @@ static void serve_chains(void *arg, struct rpc_request *request)
 	rpc_reply(request, &response);
 }
 
-static void collect(const struct neighbour *neighbour, struct rpc_request *request,
-                    ProtobufCBinaryData raw, enum segment_form form)
+static const segment *collect(GPtrArray *segments, ProtobufCBinaryData raw, enum segment_form form)
 {
 	const segment *seg = segment_parse(bytes_of_pb(raw), form, NULL);
 
 	g_assert_nonnull(seg);
-	g_ptr_array_add(form == FORM_BEACON ? neighbour->beacons : neighbour->registered,
-	                (void *)seg);
-	if (neighbour->answer == RPC_OK)
-		rpc_reply(request, NULL);
+	g_ptr_array_add(segments, (void *)seg);
+	return seg;
+}
+
+static void answer(struct rpc_request *request, enum rpc_status status, const void *response)
+{
+	if (status == RPC_OK)
+		rpc_reply(request, response);
 	else
-		rpc_refuse(request, neighbour->answer, "not today");
+		rpc_refuse(request, status, "not today");
+}
+
+static ProtobufCBinaryData advice_of(const struct neighbour *neighbour)
+{
+	return pb_bytes((struct bytes){neighbour->advice.data, neighbour->advice.len});
 }
 
 static void serve_beacon(void *arg, struct rpc_request *request)
 {
-	collect(arg, request, ((const Pb__BeaconRequest *)request->message)->segment, FORM_BEACON);
+	struct neighbour *neighbour = arg;
+	const Pb__BeaconRequest *message = request->message;
+	Pb__BeaconResponse response = PB__BEACON_RESPONSE__INIT;
+	struct advice theirs = {0};
+
+	advice_decode(bytes_of_pb(message->advice), &theirs);
+	response.advice = advice_of(neighbour);
+
+	GPtrArray *into =
+		theirs.flags & ADVICE_WITHDRAWN ? neighbour->withdrawn : neighbour->beacons;
+	bool passed_on = collect(into, message->segment, FORM_BEACON)->entry_count > 1;
+
+	if (passed_on && neighbour->unanswered) {
+		g_ptr_array_add(neighbour->unanswered, request);
+	} else if (passed_on && neighbour->failures) {
+		neighbour->failures--;
+		answer(request, RPC_RESOURCE_EXHAUSTED, NULL);
+	} else {
+		answer(request, neighbour->answer, &response);
+	}
 }
 
 static void serve_registration(void *arg, struct rpc_request *request)
 {
+	const struct neighbour *neighbour = arg;
 	const Pb__SegmentsRegistrationRequest *message = request->message;
 
 	g_assert_true(message->n_groups == 1 && (int)message->groups[0]->type == SEGMENT_DOWN);
-	collect(arg, request, message->groups[0]->list->segments[0], FORM_TERMINATED);
+	collect(neighbour->registered, message->groups[0]->list->segments[0], FORM_TERMINATED);
+	answer(request, neighbour->answer, NULL);
 }
 
 void neighbour_restart(struct neighbour *neighbour)
@@ -147,6 +176,7 @@ void neighbour_send(struct neighbour *neighbour, const struct remote *to, struct
 	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
 
 	request.segment = pb_bytes(beacon);
+	request.advice = advice_of(neighbour);
 	rpc_call(neighbour->node, (struct rpc_target){.scion = to}, &rpc_beacon, &request,
 	         20 * SECOND, done, arg);
 }
@@ -158,6 +188,7 @@ static void neighbour_start(struct surroundings *all, uint16_t interface, isd_as
 	*neighbour = (struct neighbour){all, ia, interface, mint_address(ia)};
 	neighbour->beacons = g_ptr_array_new_with_free_func(segment_unref);
 	neighbour->registered = g_ptr_array_new_with_free_func(segment_unref);
+	neighbour->withdrawn = g_ptr_array_new_with_free_func(segment_unref);
 	neighbour_restart(neighbour);
 	g_hash_table_insert(all->neighbours, GUINT_TO_POINTER(interface), neighbour);
 	g_hash_table_insert(all->by_ia, &neighbour->ia, neighbour);
@@ -170,6 +201,7 @@ static void neighbour_free(void *arg)
 	rpc_free(neighbour->node);
 	g_ptr_array_unref(neighbour->beacons);
 	g_ptr_array_unref(neighbour->registered);
+	g_ptr_array_unref(neighbour->withdrawn);
 	g_free(neighbour);
 }
 

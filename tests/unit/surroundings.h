@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "beacon/advice.h"
 #include "mint.h"
 #include "rpc/methods.h"
 
@@ -17,6 +18,10 @@ struct neighbour {
 	bool cut_off;           /* its packets are lost */
 	enum rpc_status answer; /* to beacons and registrations */
 	GPtrArray *beacons, *registered;
+	GPtrArray *withdrawn;      /* in place of `beacons`, if so marked */
+	struct advice_wire advice; /* goes with its beacons and its answers */
+	unsigned failures;         /* so many beacons of others are yet to be refused */
+	GPtrArray *unanswered; /* while this is set, it takes the requests with others' beacons */
 };
 
 struct surroundings {

@@ -1,6 +1,6 @@
 #include "check.h"
 
-#include "rig.h"
+#include "observe.h"
 #include "segment/static_info.h"
 #include <stdio.h>
 
@@ -8,53 +8,6 @@
 #define CORE "1 core 1-20, 2 core 2-20, 3 child 1-11"
 #define DIRECT "1-10 1>1 1-12"
 #define DETOUR "1-10 7>7 1-11 2>2 1-12"
-
-#define EVERY(time, keys)                                                         \
-	"beaconing: {origination_interval: " time ", propagation_interval: " time \
-	", registration_interval: " time ", " keys "}\n"
-#define BRISK(keys) EVERY("30ms", keys)
-/* Whatever happens with this happens at once, and not at the next interval. */
-#define IDLE(keys) EVERY("1h", keys)
-
-static GPtrArray *beacons_at(rig *r, uint16_t interface)
-{
-	return neighbour_at(r->around, interface)->beacons;
-}
-
-static GPtrArray *registered_at(rig *r, uint16_t interface)
-{
-	return neighbour_at(r->around, interface)->registered;
-}
-
-static size_t copies(const GPtrArray *segments, const char *hops)
-{
-	size_t count = 0;
-
-	FOR_EACH(seg, segments->pdata, segments->len) {
-		g_autofree char *text = segment_hops_text(*seg);
-
-		count += strcmp(text, hops) == 0;
-	}
-	return count;
-}
-
-static const segment *latest(const GPtrArray *segments)
-{
-	return segments->pdata[segments->len - 1];
-}
-
-static size_t own_segments(rig *r, const char *type)
-{
-	return rig_rows(r, TOPIC_SEGMENTS, "segments", "type", type);
-}
-
-/* Lets a link that is in working order have this many more rounds. */
-static void await_rounds(rig *r, uint16_t interface, size_t rounds)
-{
-	size_t target = beacons_at(r, interface)->len + rounds;
-
-	AWAIT(r, beacons_at(r, interface)->len >= target);
-}
 
 static void a_new_beacon_is_passed_on_and_registered_at_once(void **state)
 {
@@ -122,6 +75,32 @@ static void a_dead_neighbour_delays_no_other(void **state)
 	assert_int_equal(beacons_at(r, 1)->len, 0);
 	neighbour_at(r->around, 1)->cut_off = false;
 	await_rounds(r, 1, 1);
+}
+
+static void what_waits_too_long_for_a_slow_neighbour_gives_way_to_its_refresh(void **state)
+{
+	g_autoptr(rig) r =
+		rig_new(*state, "1-10", CORE, "core: true\n" BRISK("policy: {best_set_size: 40}"));
+	g_autoptr(GPtrArray) requests = g_ptr_array_new();
+	nanos start = wall_time();
+	size_t old = 0;
+
+	neighbour_at(r->around, 2)->unanswered = requests;
+	for (unsigned i = 0; i < 80; i++) {
+		rig_feed(r, text_of("2-30 %u>9 1-20 1>1 1-10", 1 + i % 40).chars,
+		         i < 40 ? HOUR : 0);
+		AWAIT(r, requests->len >= MIN(i + 1, 32));
+	}
+	await_rounds(r, 3, 14);
+	neighbour_at(r->around, 2)->unanswered = NULL;
+	FOR_EACH(request, requests->pdata, requests->len)
+		rpc_reply(*request, NULL);
+	for (unsigned i = 0; i < 40; i++)
+		AWAIT(r, copies(beacons_at(r, 2),
+		                text_of("2-30 %u>9 1-20 1>1 1-10 2>", 1 + i).chars) > (i < 32));
+	FOR_EACH(seg, (const segment **)beacons_at(r, 2)->pdata, beacons_at(r, 2)->len)
+		old += (*seg)->timestamp < start - MINUTE;
+	assert_int_equal(old, 32);
 }
 
 static void a_refused_beacon_is_retried_early_and_reported(void **state)
@@ -352,6 +331,7 @@ int main(void)
 			at_rest_a_neighbour_gets_one_beacon_a_round_and_after_a_restart_all),
 		cmocka_unit_test(a_refreshed_beacon_is_passed_on),
 		cmocka_unit_test(a_dead_neighbour_delays_no_other),
+		cmocka_unit_test(what_waits_too_long_for_a_slow_neighbour_gives_way_to_its_refresh),
 		cmocka_unit_test(a_refused_beacon_is_retried_early_and_reported),
 		cmocka_unit_test(
 			a_link_that_is_down_leaves_beaconing_and_registration_until_it_is_up),
