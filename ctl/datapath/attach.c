@@ -7,13 +7,48 @@
 #include <linux/magic.h>
 #include <net/if.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 #include <xdp/libxdp.h>
 
 typedef struct xdp_multiprog xdp_multiprog;
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(xdp_multiprog, xdp_multiprog__close)
 
+/*
+ * Whenever libxdp 1.3 looks at a device, it leaks a descriptor of the program there, which then
+ * stays loaded, keys and all. That descriptor is the first that it opens, so we know its number.
+ */
+struct leak {
+	int fd;
+	uint32_t id;
+};
+
+#define auto_leak __attribute__((cleanup(leak_close)))
+
+static struct leak leak_expect(int ifindex)
+{
+	LIBBPF_OPTS(bpf_xdp_query_opts, found);
+
+	bpf_xdp_query(ifindex, 0, &found);
+
+	uint32_t id = found.drv_prog_id ?: found.skb_prog_id;
+	auto_fd int trial = id ? bpf_prog_get_fd_by_id(id) : -1;
+
+	return (struct leak){trial, id};
+}
+
+static void leak_close(const struct leak *leak)
+{
+	struct bpf_prog_info info = {0};
+	uint32_t len = sizeof(info);
+
+	if (leak->fd >= 0 && !bpf_obj_get_info_by_fd(leak->fd, &info, &len) &&
+	    info.type == BPF_PROG_TYPE_XDP && info.id == leak->id)
+		close(leak->fd);
+}
+
 static xdp_multiprog *programs_on(int ifindex)
 {
+	auto_leak struct leak leak = leak_expect(ifindex);
 	xdp_multiprog *programs = xdp_multiprog__get_from_ifindex(ifindex);
 
 	return libxdp_get_error(programs) ? NULL : programs;
@@ -107,6 +142,9 @@ static int leave_dispatcher(const struct resident *resident)
 
 	if (status)
 		return status;
+
+	auto_leak struct leak leak = leak_expect(resident->ifindex);
+
 	status = xdp_program__detach(component, resident->ifindex, libxdp_mode(resident->mode), 0);
 	xdp_program__close(component);
 	return status;
@@ -161,6 +199,7 @@ static bool join_dispatcher(program *code, enum variant variant, int ifindex, en
 {
 	struct xdp_program *component =
 		has_bpf_file_system() ? program_component(code, variant) : NULL;
+	auto_leak struct leak leak = leak_expect(ifindex);
 
 	return component && !xdp_program__attach(component, ifindex, libxdp_mode(mode), 0);
 }
@@ -190,8 +229,7 @@ static bool take_over(program *code, const struct resident *old, struct error *e
 	return !status || explain(old->ifindex, -status, old->mode, err);
 }
 
-/* Leaves `code` on the device, in place of its predecessors, if one of them is in a mode that fits.
- */
+/* Leaves `code` on the device, in place of its predecessors, if one is in a mode that fits. */
 static void succeed(program *code, int ifindex, enum xdp_choice choice, struct error *err)
 {
 	g_autoptr(GPtrArray) residents = residents_find(ifindex);
