@@ -94,6 +94,26 @@ bool netlink_call(netlink *sock, netlink_handler *reply, void *arg)
 	}
 }
 
+static gboolean keep_if_absent(void *key, void *value, void *mirror)
+{
+	return !g_hash_table_contains(mirror, key) && g_hash_table_insert(mirror, key, value);
+}
+
+bool netlink_mirror(netlink *sock, GHashTable **mirror, netlink_handler *reply, void *arg)
+{
+	GHashTable *old = *mirror;
+
+	*mirror = g_hash_table_new_similar(old);
+
+	int failure = netlink_call(sock, reply, arg) ? 0 : errno;
+
+	if (failure)
+		g_hash_table_foreach_steal(old, keep_if_absent, *mirror);
+	g_hash_table_unref(old);
+	errno = failure;
+	return !failure;
+}
+
 struct attribute_table {
 	const struct nlattr **entries;
 	size_t count;
@@ -147,6 +167,14 @@ struct ip netlink_ip(const struct nlattr *attribute)
 	return ip_from_bytes(len == 4 ? AF_INET : AF_INET6, mnl_attr_get_payload(attribute));
 }
 
+bool netlink_mac(const struct nlattr *attribute, uint8_t mac[ETH_ALEN])
+{
+	if (!attribute || mnl_attr_get_payload_len(attribute) != ETH_ALEN)
+		return false;
+	memcpy(mac, mnl_attr_get_payload(attribute), ETH_ALEN);
+	return true;
+}
+
 void netlink_put_ip(struct nlmsghdr *message, uint16_t type, const struct ip *ip)
 {
 	mnl_attr_put(message, type, ip_len(ip), ip->bytes);
@@ -166,11 +194,12 @@ static void read_notifications(int fd, short events, void *arg)
 	union answer answer;
 
 	for (int turn = 0; turn < NOTIFICATIONS_PER_TURN; turn++) {
-		int len = recv(fd, &answer, sizeof(answer), MSG_DONTWAIT);
+		int len = recv(fd, &answer, sizeof(answer), MSG_DONTWAIT | MSG_TRUNC);
+		bool lost = len<0 ? errno == ENOBUFS : len>(int) sizeof(answer);
 
-		if (len < 0 && errno == ENOBUFS)
+		if (lost)
 			report_loss(watch, fd);
-		if (len < 0)
+		if (lost || len < 0)
 			return;
 		for (const struct nlmsghdr *message = &answer.first; mnl_nlmsg_ok(message, len);
 		     message = mnl_nlmsg_next(message, &len))

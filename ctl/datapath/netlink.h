@@ -4,6 +4,7 @@
 #include "scion/addr.h"
 #include "util/loop.h"
 #include <libmnl/libmnl.h>
+#include <linux/if_ether.h>
 
 typedef void netlink_handler(void *arg, const struct nlmsghdr *message);
 
@@ -22,6 +23,11 @@ struct nlmsghdr *netlink_request(netlink *sock, uint16_t type, uint16_t flags, c
  * False, with errno, if the kernel refused; EINTR means that a dump changed while it was read.
  */
 bool netlink_call(netlink *sock, netlink_handler *reply, void *arg);
+/*
+ * The same for a dump, from which `reply` fills a new, empty `*mirror`. If the dump fails, the old
+ * entries that it did not bring are kept.
+ */
+bool netlink_mirror(netlink *sock, GHashTable **mirror, netlink_handler *reply, void *arg);
 
 /* These fill `table`, which the caller has zeroed, by attribute type. */
 void netlink_attributes(const struct nlmsghdr *message, size_t header_len,
@@ -31,6 +37,7 @@ void netlink_nested(const struct nlattr *nest, const struct nlattr **table, size
 /* An attribute that is missing or of another size reads as zero. */
 uint32_t netlink_number(const struct nlattr *attribute);
 struct ip netlink_ip(const struct nlattr *attribute);
+bool netlink_mac(const struct nlattr *attribute, uint8_t mac[ETH_ALEN]);
 void netlink_put_ip(struct nlmsghdr *message, uint16_t type, const struct ip *ip);
 
 struct netlink_watch;

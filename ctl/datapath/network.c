@@ -1,6 +1,6 @@
 #include "datapath/network.h"
 
-#include "datapath/netlink.h"
+#include "datapath/neighbours.h"
 #include "util/log.h"
 #include <arpa/inet.h>
 #include <errno.h>
@@ -10,38 +10,17 @@
 #include <linux/rtnetlink.h>
 
 #define DUMP_ATTEMPTS 10
-#define RESOLVED (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE)
-
-struct neighbour_key {
-	int ifindex;
-	struct ip ip;
-	uint16_t zero;
-};
-
-struct neighbour {
-	struct neighbour_key key;
-	uint8_t mac[ETH_ALEN];
-	bool stale, used;
-};
+#define REREAD_DELAY SECOND
 
 struct network {
 	netlink *requests;
 	struct netlink_watch *watch;
-	GHashTable *devices;    /* by ifindex */
-	GHashTable *neighbours; /* the resolved ones */
+	GHashTable *devices; /* by ifindex */
+	struct neighbours *neighbours;
+	struct timer *reread;
 	const struct network_handlers *handlers;
 	void *arg;
 };
-
-static unsigned neighbour_hash(const void *key)
-{
-	return bytes_hash(key, sizeof(struct neighbour_key));
-}
-
-static gboolean neighbour_equal(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(struct neighbour_key)) == 0;
-}
 
 static void read_kind(const struct nlattr *link_info, struct device *device)
 {
@@ -56,14 +35,6 @@ static void read_kind(const struct nlattr *link_info, struct device *device)
 	netlink_nested(info[IFLA_INFO_DATA], vlan, G_N_ELEMENTS(vlan));
 	if (netlink_number(vlan[IFLA_VLAN_PROTOCOL]) == htons(ETH_P_8021Q))
 		device->vlan = netlink_number(vlan[IFLA_VLAN_ID]);
-}
-
-static bool read_mac(const struct nlattr *attribute, uint8_t mac[ETH_ALEN])
-{
-	if (!attribute || mnl_attr_get_payload_len(attribute) != ETH_ALEN)
-		return false;
-	memcpy(mac, mnl_attr_get_payload(attribute), ETH_ALEN);
-	return true;
 }
 
 static void read_device(void *arg, const struct nlmsghdr *message)
@@ -88,7 +59,7 @@ static void read_device(void *arg, const struct nlmsghdr *message)
 		g_strlcpy(device->name, mnl_attr_get_str(at[IFLA_IFNAME]), sizeof(device->name));
 	read_kind(at[IFLA_LINKINFO], device);
 	device->ethernet = header->ifi_type == ARPHRD_ETHER && !(header->ifi_flags & IFF_NOARP) &&
-	                   read_mac(at[IFLA_ADDRESS], device->mac);
+	                   netlink_mac(at[IFLA_ADDRESS], device->mac);
 }
 
 static void mirror_device(void *arg, const struct nlmsghdr *message)
@@ -111,104 +82,63 @@ static void mirror_device(void *arg, const struct nlmsghdr *message)
 	g_hash_table_replace(net->devices, key, device);
 }
 
-static bool read_neighbour(const struct nlmsghdr *message, struct neighbour *neighbour)
-{
-	const struct ndmsg *header = mnl_nlmsg_get_payload(message);
-	const struct nlattr *at[NDA_MAX + 1] = {0};
-
-	netlink_attributes(message, sizeof(*header), at, G_N_ELEMENTS(at));
-	*neighbour = (struct neighbour){
-		.key.ifindex = header->ndm_ifindex,
-		.stale = header->ndm_state & NUD_STALE,
-	};
-	if (header->ndm_family == AF_INET || header->ndm_family == AF_INET6)
-		neighbour->key.ip = netlink_ip(at[NDA_DST]);
-	return neighbour->key.ip.family && message->nlmsg_type == RTM_NEWNEIGH &&
-	       header->ndm_state & RESOLVED && read_mac(at[NDA_LLADDR], neighbour->mac);
-}
-
-static void remember_neighbour(void *arg, const struct nlmsghdr *message)
-{
-	network *net = arg;
-	struct neighbour neighbour;
-
-	if (read_neighbour(message, &neighbour))
-		g_hash_table_add(net->neighbours, g_memdup2(&neighbour, sizeof(neighbour)));
-}
-
-/* As if a packet had been sent there. */
-static void use_neighbour(network *net, const struct neighbour_key *key)
-{
-	struct ndmsg header = {
-		.ndm_family = key->ip.family, .ndm_ifindex = key->ifindex, .ndm_flags = NTF_USE};
-	struct nlmsghdr *request =
-		netlink_request(net->requests, RTM_NEWNEIGH, NLM_F_CREATE, &header, sizeof(header));
-
-	netlink_put_ip(request, NDA_DST, &key->ip);
-	if (!netlink_call(net->requests, NULL, NULL))
-		log_debug("cannot resolve %s: %s", ip_str(&key->ip), g_strerror(errno));
-}
-
-static void mirror_neighbour(network *net, const struct nlmsghdr *message)
-{
-	struct neighbour fresh;
-	bool resolved = read_neighbour(message, &fresh);
-	struct neighbour *known = g_hash_table_lookup(net->neighbours, &fresh.key);
-
-	if (resolved && known && memcmp(known->mac, fresh.mac, ETH_ALEN) == 0) {
-		known->stale = fresh.stale;
-		if (known->stale && known->used)
-			use_neighbour(net, &known->key);
-		return;
-	}
-	if (resolved)
-		g_hash_table_add(net->neighbours, g_memdup2(&fresh, sizeof(fresh)));
-	if (resolved || g_hash_table_remove(net->neighbours, &fresh.key))
-		net->handlers->neighbour_changed(net->arg, &fresh.key.ip);
-}
-
-static bool dump(network *net, uint16_t type, size_t header_len, GHashTable *mirror,
-                 netlink_handler *remember)
+static bool read_devices(network *net)
 {
 	for (int attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
-		g_hash_table_remove_all(mirror);
-		netlink_request(net->requests, type, NLM_F_DUMP, &(struct ifinfomsg){0},
-		                header_len);
-		if (netlink_call(net->requests, remember, net))
+		netlink_request(net->requests, RTM_GETLINK, NLM_F_DUMP, &(struct ifinfomsg){0},
+		                sizeof(struct ifinfomsg));
+		if (netlink_mirror(net->requests, &net->devices, mirror_device, net))
 			return true;
 	}
-	return errno == EINTR; /* then the notifications say what changed */
+	return false;
 }
 
+/* An interrupted dump is good enough to go on with, but may have skipped what did not change. */
 static bool read_everything(network *net, struct error *err)
 {
-	if (!dump(net, RTM_GETLINK, sizeof(struct ifinfomsg), net->devices, mirror_device))
+	timer_set(net->reread, REREAD_DELAY);
+
+	bool devices = read_devices(net);
+
+	if (!devices && errno != EINTR)
 		return fail_errno(err, "cannot list the network devices");
-	if (!dump(net, RTM_GETNEIGH, sizeof(struct ndmsg), net->neighbours, remember_neighbour))
-		return fail_errno(err, "cannot list the neighbours");
+	if (!neighbours_read(net->neighbours))
+		return errno == EINTR || fail_errno(err, "cannot list the neighbours");
+	if (devices)
+		timer_stop(net->reread);
 	return true;
+}
+
+static void reread(void *arg)
+{
+	network *net = arg;
+	struct error err;
+
+	if (!read_everything(net, &err))
+		log_error("%s", err.text);
+	net->handlers->changed(net->arg);
 }
 
 static void notified(void *arg, const struct nlmsghdr *message)
 {
 	network *net = arg;
-	struct error err;
+	struct ip ip;
 
 	switch (message ? message->nlmsg_type : NLMSG_OVERRUN) {
 	case RTM_NEWNEIGH:
 	case RTM_DELNEIGH:
-		mirror_neighbour(net, message);
+		if (neighbours_notice(net->neighbours, message, &ip))
+			net->handlers->neighbour_changed(net->arg, &ip);
 		return;
 	case RTM_GETNEIGH:
+		return;
+	case NLMSG_OVERRUN:
+		log_info("netlink notifications were lost; reading the network afresh");
+		reread(net);
 		return;
 	case RTM_NEWLINK:
 	case RTM_DELLINK:
 		mirror_device(net, message);
-		break;
-	case NLMSG_OVERRUN:
-		log_info("netlink notifications were lost; reading the network afresh");
-		if (!read_everything(net, &err))
-			log_error("%s", err.text);
 		break;
 	default:
 		break;
@@ -228,15 +158,16 @@ network *network_new(struct event_base *loop, const struct network_handlers *han
 
 	*net = (network){
 		.devices = g_hash_table_new_full(NULL, NULL, NULL, g_free),
-		.neighbours = g_hash_table_new_full(neighbour_hash, neighbour_equal, g_free, NULL),
+		.reread = timer_new(loop, reread, net),
 		.handlers = handlers,
 		.arg = arg,
 	};
 	/* Watching comes first, so that no change falls between the two. */
 	if (!(net->watch = netlink_watch_new(loop, NETLINK_ROUTE, groups, notified, net, err)) ||
-	    !(net->requests = netlink_open(NETLINK_ROUTE, err)) || !read_everything(net, err))
+	    !(net->requests = netlink_open(NETLINK_ROUTE, err)))
 		return NULL;
-	return g_steal_pointer(&net);
+	net->neighbours = neighbours_new(net->requests);
+	return read_everything(net, err) ? g_steal_pointer(&net) : NULL;
 }
 
 void network_free(network *net)
@@ -246,7 +177,8 @@ void network_free(network *net)
 	netlink_watch_free(net->watch);
 	netlink_close(net->requests);
 	g_hash_table_unref(net->devices);
-	g_hash_table_unref(net->neighbours);
+	neighbours_free(net->neighbours);
+	timer_free(net->reread);
 	g_free(net);
 }
 
@@ -355,30 +287,15 @@ struct route network_route(network *net, const struct endpoint *from, const stru
 
 const uint8_t *network_resolve(network *net, const struct route *route)
 {
-	struct neighbour_key key = {route->ifindex, route->neighbour};
-	struct neighbour *neighbour = g_hash_table_lookup(net->neighbours, &key);
-
-	if (!neighbour || (neighbour->stale && !neighbour->used))
-		use_neighbour(net, &key);
-	if (!neighbour)
-		return NULL;
-	neighbour->used = true;
-	return neighbour->mac;
+	return neighbours_resolve(net->neighbours, route->ifindex, &route->neighbour);
 }
 
 GArray *network_neighbours(const network *net)
 {
-	GArray *ips = g_array_new(false, false, sizeof(struct ip));
-	const struct neighbour_key *key;
-	GHashTableIter each;
-
-	g_hash_table_iter_init(&each, net->neighbours);
-	while (g_hash_table_iter_next(&each, (void **)&key, NULL))
-		g_array_append_val(ips, key->ip);
-	return ips;
+	return neighbours_list(net->neighbours);
 }
 
 bool network_has_neighbour(const network *net, int ifindex, const struct ip *ip)
 {
-	return g_hash_table_contains(net->neighbours, &(struct neighbour_key){ifindex, *ip});
+	return neighbours_contain(net->neighbours, ifindex, ip);
 }

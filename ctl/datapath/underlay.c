@@ -193,8 +193,7 @@ static void run_round(struct underlay *underlay, bool retry)
 	sites_clear(underlay->sites);
 	for (size_t i = 0; i < list->count; i++)
 		survey(underlay, &list->links[i], &underlay->links[i]);
-	/* Next hops go in before the program does, which may then turn out to run in another mode.
-	 */
+	/* Next hops go in before the program does, which may then run in another mode. */
 	place_all(underlay);
 	underlay->rested_at = start + SURVEY_SHARE * (monotonic_time() - start);
 	if (sites_attach(underlay->sites, retry)) {

@@ -8,8 +8,7 @@
 #include "util/loop.h"
 #include <net/if.h>
 
-/* What keeps a link out of native XDP. Name, the doctor's cause, and the remedy if it is a fault.
- */
+/* What keeps a link out of native XDP. Name, the doctor's cause, and a fault's remedy. */
 #define OBSTACLES(X)                                                                               \
 	X(NONE, NULL, NULL)                                                                        \
 	X(BY_DESIGN, NULL, NULL)                                                                   \
@@ -24,9 +23,7 @@
 	  "remove the cause, or accept the userspace path with `xdp: off`")                        \
 	X(NO_REDIRECT, "no_redirect",                                                              \
 	  "for a veth, run `ethtool -K PEER gro on` while it is up; otherwise use a device whose " \
-	  "driver has "                                                                            \
-	  "XDP, "                                                                                  \
-	  "or set `xdp: generic`")                                                                 \
+	  "driver has XDP, or set `xdp: generic`")                                                 \
 	X(GENERIC, "generic_mode",                                                                 \
 	  "use a device whose driver has XDP, which is several times faster")
 
