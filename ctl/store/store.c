@@ -25,8 +25,8 @@ struct disk {
 struct store {
 	struct disk disk;
 	GPtrArray *loaded;
-	GHashTable *pending,
-		*batch; /* sets of rows; there is a batch while the worker has the disk */
+	GHashTable *pending; /* a set of rows */
+	GHashTable *batch;   /* another, while the worker has the disk */
 	struct worker *worker;
 	struct timer *timer;
 	struct rate_limit haste;
@@ -52,7 +52,7 @@ static GHashTable *row_set_new(void)
 	return g_hash_table_new_full(row_hash, row_equal, row_free, NULL);
 }
 
-/* After any trouble the file is opened afresh, which also mends one that was removed meanwhile. */
+/* After any trouble the file is opened afresh. */
 static void recover(struct disk *disk)
 {
 	if (disk->status == TABLE_OK)
@@ -67,6 +67,8 @@ static void write_batch(void *job)
 	struct store *store = job;
 	struct disk *disk = &store->disk;
 
+	if (disk->db && table_has_moved(disk->db))
+		table_close(g_steal_pointer(&disk->db), false);
 	disk->status = disk->db ? TABLE_OK : table_open(disk->path, &disk->db, &disk->error);
 	if (disk->status == TABLE_OK)
 		disk->status = table_write(disk->db, store->batch, wall_time(), &disk->error);
@@ -108,9 +110,15 @@ static void schedule(struct store *store)
 	timer_set(store->timer, soon ? SHORT_DELAY : LONG_DELAY);
 }
 
-static int put_back(void *row, void *same, void *pending)
+/* What has expired meanwhile is let go, so that a disk that stays full does not fill memory. */
+static int put_back(void *element, void *same, void *pending)
 {
-	return !g_hash_table_contains(pending, row) && g_hash_table_add(pending, row);
+	const struct row *row = element;
+
+	if ((row->seg && row->seg->expiry <= wall_time()) ||
+	    g_hash_table_size(pending) >= MAX_PENDING)
+		return false;
+	return !g_hash_table_contains(pending, row) && g_hash_table_add(pending, element);
 }
 
 static void batch_done(void *job)

@@ -32,8 +32,7 @@ typedef void store_visitor(void *arg, const segment *seg, uint16_t ingress);
 /* Hands over, once, what the file held of one kind when it was opened. */
 void store_load(struct store *store, enum store_kind kind, store_visitor *visit, void *arg);
 
-/* Takes a reference, and replaces the one of that kind and identity. Only beacons have an ingress.
- */
+/* Takes a reference, and replaces the one of that kind and ID. Only beacons have an ingress. */
 void store_put(struct store *store, enum store_kind kind, const segment *seg, uint16_t ingress);
 /* What expires need not be deleted. */
 void store_delete(struct store *store, enum store_kind kind, const struct segment_id *id);

@@ -15,8 +15,7 @@ static const char schema[] =
 	" ingress INTEGER NOT NULL, expiry INTEGER NOT NULL,"
 	" checksum INTEGER NOT NULL, raw BLOB NOT NULL, PRIMARY KEY (kind, id));"
 	"CREATE INDEX by_expiry ON segments (expiry);"
-	"PRAGMA user_version = " G_STRINGIFY(SCHEMA_VERSION) ";"
-							     "COMMIT";
+	"PRAGMA user_version = " G_STRINGIFY(SCHEMA_VERSION) "; COMMIT";
 
 /* A power cut may lose the last changes, which beaconing brings back, but never the file. */
 static const char settings[] =
@@ -95,6 +94,14 @@ void table_close(sqlite3 *db, bool tidy)
 	if (db)
 		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, !tidy, NULL);
 	sqlite3_close(db);
+}
+
+bool table_has_moved(sqlite3 *db)
+{
+	int moved = false;
+
+	sqlite3_file_control(db, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+	return moved;
 }
 
 char *table_set_aside(const char *path, struct error *err)

@@ -28,6 +28,8 @@ struct sqlite3;
 enum table_status table_open(const char *path, struct sqlite3 **db, struct error *err);
 /* Unless `tidy`, the write-ahead log is not merged, so the files stay as they are. */
 void table_close(struct sqlite3 *db, bool tidy);
+/* Whether the file was removed or replaced. SQLite would go on writing to it, with no error. */
+bool table_has_moved(struct sqlite3 *db);
 /* Renames a closed, damaged file and its log. Returns the new path. */
 char *table_set_aside(const char *path, struct error *err);
 

@@ -165,6 +165,45 @@ static void changes_wait_out_a_disk_that_takes_no_more(void **state)
 	assert_int_equal(reload(bench, STORE_UP), 1 << 1 | 1 << 2);
 }
 
+static int64_t metric(const struct store *store, const char *name)
+{
+	g_autoptr(json_t) tables = json_object();
+	const json_t *row;
+	size_t i;
+
+	store_report(store, &(struct report){TOPIC_METRICS, "c1", tables});
+	json_array_foreach(json_object_get(tables, "metrics"), i, row)
+		if (g_str_equal(json_get_text(row, "name"), name))
+			return (int64_t)json_number_value(json_object_get(row, "value"));
+	return -1;
+}
+
+static void a_file_that_is_removed_while_open_is_made_again(void **state)
+{
+	struct bench *bench = *state;
+	struct store *store = open_store(bench);
+	g_autofree char *path = path_of(bench, "");
+
+	put(bench, store, 1);
+	BENCH_UNTIL(bench, metric(store, "graft_store_changes_total") == 1);
+	assert_int_equal(remove(path), 0);
+	put(bench, store, 2);
+	store_close(store);
+	assert_int_equal(reload(bench, STORE_UP), 1 << 2);
+}
+
+static void what_has_expired_does_not_wait_for_the_disk(void **state)
+{
+	struct bench *bench = *state;
+	struct store *store = store_open(bench->loop, "/dev/null", NULL);
+	auto_segment *expired = bench_segment(bench, CORE_A, 2, 2 * HOUR);
+
+	put(bench, store, 1);
+	store_put(store, STORE_UP, expired, 2);
+	BENCH_UNTIL(bench, metric(store, "graft_store_pending_changes") == 1);
+	store_close(store);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -172,6 +211,8 @@ int main(void)
 		ON_BENCH(a_damaged_file_is_set_aside_and_a_new_one_takes_over),
 		ON_BENCH(a_newer_database_is_refused_untouched_log_and_all),
 		ON_BENCH(changes_wait_out_a_disk_that_takes_no_more),
+		ON_BENCH(a_file_that_is_removed_while_open_is_made_again),
+		ON_BENCH(what_has_expired_does_not_wait_for_the_disk),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
