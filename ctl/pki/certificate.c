@@ -236,10 +236,10 @@ static size_t first_item_len(struct bytes der)
 	int tag, class;
 	long len;
 
-	if (!der.len ||
-	    ASN1_get_object(&content, &len, &tag, &class, der.len) != V_ASN1_CONSTRUCTED)
-		return der.len;
-	return content - der.data + len;
+	if (der.len && ASN1_get_object(&content, &len, &tag, &class, der.len) == V_ASN1_CONSTRUCTED)
+		return content - der.data + len;
+	ERR_clear_error();
+	return der.len;
 }
 
 static bool decode_series(struct bytes der, GPtrArray *certs, struct error *err)

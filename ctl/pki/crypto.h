@@ -1,4 +1,7 @@
-/* What the PKI needs around OpenSSL: clean-up, errors, spans of time, and DER and PEM. */
+/*
+ * What the PKI needs around OpenSSL: clean-up, errors, spans of time, and DER and PEM. Nothing in
+ * this folder leaves an entry in OpenSSL's error queue.
+ */
 #pragma once
 
 #include "util/clock.h"
@@ -6,6 +9,7 @@
 #include <openssl/x509.h>
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(BIO, BIO_free)
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(EVP_MD_CTX, EVP_MD_CTX_free)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(EVP_PKEY, EVP_PKEY_free)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(X509, X509_free)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(X509_NAME, X509_NAME_free)

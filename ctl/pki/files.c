@@ -47,18 +47,21 @@ bool public_create(const char *path, GBytes *content, struct error *err)
 	return file_create(path, bytes_of(taken), PUBLIC_MODE, err);
 }
 
-static bool load_trcs(trust_store *store, const char *folder, struct error *err)
+static bool load_trc(trust_store *store, const char *path, struct error *err)
+{
+	g_autoptr(trc) config = trc_load(path, err);
+
+	return config &&
+	       (trust_store_install_trc(store, config, err) || fail_within(err, "%s", path));
+}
+
+static bool load_trcs(trust_store *store, const char *folder, bool skip_bad, struct error *err)
 {
 	g_autoptr(GPtrArray) paths = directory_list(folder, ".trc", err);
 
-	for (unsigned i = 0; paths && i < paths->len; i++) {
-		g_autoptr(trc) config = trc_load(paths->pdata[i], err);
-
-		if (!config)
+	for (unsigned i = 0; paths && i < paths->len; i++)
+		if (!load_trc(store, paths->pdata[i], err) && !skip_bad)
 			return false;
-		if (!trust_store_install_trc(store, config, err))
-			return fail_within(err, "%s", (char *)paths->pdata[i]);
-	}
 	return paths != NULL;
 }
 
@@ -98,8 +101,10 @@ bool trust_store_load(trust_store *store, const char *directory, bool with_keys,
 	g_autofree char *trcs = g_build_filename(directory, TRC_FOLDER, NULL);
 	g_autofree char *own = g_build_filename(directory, AS_FOLDER, NULL);
 
-	if (!load_trcs(store, trcs, err))
+	if (!load_trcs(store, trcs, false, err))
 		return false;
+	/* As the reference does. The folder of the keys may be closed to this user. */
+	load_trcs(store, own, true, NULL);
 	trust_store_load_folder(store, own, with_keys, now);
 	return true;
 }

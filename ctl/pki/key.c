@@ -1,9 +1,9 @@
 #include "pki/key.h"
 #include "util/text.h"
+#include <openssl/core_names.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(EVP_MD_CTX, EVP_MD_CTX_free)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(EVP_PKEY_CTX, EVP_PKEY_CTX_free)
 
 static const struct {
@@ -63,17 +63,16 @@ EVP_PKEY *key_generate(enum curve curve)
 	return key;
 }
 
-/* OpenSSL decodes the point at infinity, under which anyone can sign, and cannot encode it again.
- */
-static bool has_valid_point(const EVP_PKEY *key)
+static bool passes(int (*check)(EVP_PKEY_CTX *), const EVP_PKEY *key)
 {
 	g_autoptr(EVP_PKEY_CTX) context = EVP_PKEY_CTX_new_from_pkey(NULL, (EVP_PKEY *)key, NULL);
-	bool valid = context && EVP_PKEY_public_check_quick(context) == 1;
+	bool valid = context && check(context) == 1;
 
 	ERR_clear_error();
 	return valid;
 }
 
+/* OpenSSL decodes the point at infinity, under which anyone can sign, so the point is checked. */
 bool key_curve(const EVP_PKEY *key, enum curve *curve)
 {
 	char group[32];
@@ -83,7 +82,7 @@ bool key_curve(const EVP_PKEY *key, enum curve *curve)
 		return false;
 	for (*curve = 0; *curve < CURVE_COUNT; ++*curve)
 		if (OBJ_sn2nid(group) == curves[*curve].nid)
-			return has_valid_point(key);
+			return passes(EVP_PKEY_public_check_quick, key);
 	return false;
 }
 
@@ -137,17 +136,37 @@ static EVP_PKEY *read_key(struct bytes content)
 	return read_pem(content.data, content.len) ?: read_der(content) ?: read_converted(content);
 }
 
+static bool check_key(const EVP_PKEY *key, struct error *err)
+{
+	enum curve curve;
+
+	if (!key)
+		return fail(err, "not an unencrypted private key in PEM or DER");
+	if (!key_curve(key, &curve))
+		return fail(err, "not a key on P-256, P-384 or P-521");
+	/* OpenSSL believes the public half in the file, which would still match a certificate. */
+	return passes(EVP_PKEY_pairwise_check, key) ||
+	       fail(err, "the key is damaged: its private and public halves do not match");
+}
+
+/* OpenSSL would carry the file's form into certificates, and the reference reads only this one. */
+static void use_common_form(EVP_PKEY *key)
+{
+	MUST(EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_ENCODING,
+	                                    OSSL_PKEY_EC_ENCODING_GROUP) &&
+	     EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_POINT_CONVERSION_FORMAT,
+	                                    OSSL_PKEY_EC_POINT_CONVERSION_FORMAT_UNCOMPRESSED));
+}
+
 EVP_PKEY *key_decode(struct bytes content, struct error *err)
 {
 	g_autoptr(EVP_PKEY) key = content.len ? read_key(content) : NULL;
-	enum curve curve;
 
 	ERR_clear_error();
-	if (key_curve(key, &curve))
-		return g_steal_pointer(&key);
-	error_set(err, key ? "not a key on P-256, P-384 or P-521"
-	                   : "not an unencrypted private key in PEM or DER");
-	return NULL;
+	if (!check_key(key, err))
+		return NULL;
+	use_common_form(key);
+	return g_steal_pointer(&key);
 }
 
 GBytes *key_encode(const EVP_PKEY *key)

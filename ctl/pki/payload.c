@@ -2,6 +2,7 @@
 #include "pki/trc.h"
 #include <inttypes.h>
 #include <openssl/asn1t.h>
+#include <openssl/err.h>
 
 #define MAX_QUORUM 255 /* the reference's limit; the draft's is 2047 */
 #define MAX_CERTIFICATES 1024
@@ -24,8 +25,8 @@ typedef struct {
 	ASN1_BOOLEAN no_trust_reset;
 	STACK_OF(ASN1_INTEGER) * votes;
 	uint64_t quorum;
-	STACK_OF(ASN1_UTF8STRING) * core_ases,
-		*authoritative_ases; /* any string type has this stack */
+	/* Any string type has this stack. */
+	STACK_OF(ASN1_UTF8STRING) * core_ases, *authoritative_ases;
 	ASN1_UTF8STRING *description;
 	STACK_OF(ASN1_TYPE) * certificates;
 	ASN1_TYPE *localized_descriptions, *description_language;
@@ -205,8 +206,10 @@ static bool read_votes(const STACK_OF(ASN1_INTEGER) * asn1, GArray *votes, struc
 
 	for (int i = 0; i < sk_ASN1_INTEGER_num(asn1); i++) {
 		if (i == MAX_CERTIFICATES ||
-		    !ASN1_INTEGER_get_uint64(&vote, sk_ASN1_INTEGER_value(asn1, i)))
+		    !ASN1_INTEGER_get_uint64(&vote, sk_ASN1_INTEGER_value(asn1, i))) {
+			ERR_clear_error();
 			return fail(err, "its votes are out of range");
+		}
 		g_array_append_val(votes, vote);
 	}
 	return true;

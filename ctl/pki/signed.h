@@ -16,8 +16,7 @@ struct signer_id {
 /* A private key with the chain that vouches for it. Immutable and counted. */
 typedef struct signer {
 	struct signer_id id;
-	struct span
-		validity; /* the certificate's, cut short where its TRC or a grace period ends */
+	struct span validity; /* the certificate's, until its TRC or a grace period ends */
 	chain *chain;
 	EVP_PKEY *key;
 	enum curve curve;

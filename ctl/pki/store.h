@@ -15,7 +15,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(trust_store, trust_store_free)
 
 /* Filling it. All take references, and adding what is held already succeeds. */
 
-/* From the operator, so believed without its signatures. */
+/* Believed without its signatures: it is from the operator, or was verified elsewhere. */
 bool trust_store_install_trc(trust_store *store, trc *config, struct error *err);
 /* From the network: it must be a valid update of a TRC that is held. */
 bool trust_store_update_trc(trust_store *store, trc *update, struct error *err);
@@ -25,8 +25,8 @@ void trust_store_add_key(trust_store *store, EVP_PKEY *key);
 /* Forgets the chains that have expired. */
 void trust_store_prune(trust_store *store, nanos now);
 /*
- * certs/ and crypto/as/ of an AS directory, the keys only if asked for. Fails on a TRC that cannot
- * be read; other files that are of no use are skipped.
+ * certs/ and crypto/as/ of an AS directory, the keys only if asked for. Fails on a TRC in certs/
+ * that cannot be read; other files that are of no use are skipped.
  */
 bool trust_store_load(trust_store *store, const char *directory, bool with_keys, nanos now,
                       struct error *err);

@@ -197,8 +197,7 @@ static bool find_signers(const trc *config, const trc *predecessor, GPtrArray *s
 		if (!old && !current)
 			return fail(err, "the signature of \"%s\" is not valid",
 			            envelope_signer_name(config->envelope, i).chars);
-		/* A certificate may be reissued with its key and serial number, and is then both.
-		 */
+		/* One that is reissued with its key and serial number is both. */
 		if (old)
 			g_ptr_array_add(signers, (void *)old);
 		if (current)

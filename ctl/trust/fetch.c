@@ -1,5 +1,6 @@
 #include "trust/fetch.h"
 #include "rpc/methods.h"
+#include "trust/inspector.h"
 
 #define FETCH_TIMEOUT (5 * SECOND)
 #define MAX_FETCHES 1024
@@ -23,6 +24,7 @@ struct fetch {
 	GQueue waits;
 	struct timer *start;
 	struct rpc_call *call;
+	struct inspection *inspection;
 	nanos deadline;
 	struct trc_id wanted;
 	struct error failure; /* empty until there is one */
@@ -40,6 +42,7 @@ struct trust_fetcher {
 	struct event_base *loop;
 	rpc *node;
 	trust_store *store;
+	struct inspector *inspector;
 	GHashTable *fetches;  /* all of them */
 	GHashTable *joinable; /* by key */
 	struct fetch_observer observer;
@@ -63,6 +66,8 @@ static void fetch_free(void *data)
 		trust_cancel(fetch->waits.head->data);
 	if (fetch->call)
 		rpc_cancel(fetch->call);
+	if (fetch->inspection)
+		inspection_cancel(fetch->inspection);
 	timer_free(fetch->start);
 	g_free(fetch);
 }
@@ -71,7 +76,10 @@ trust_fetcher *trust_fetcher_new(struct event_base *loop, rpc *node, trust_store
 {
 	trust_fetcher *fetcher = g_new(trust_fetcher, 1);
 
-	*fetcher = (trust_fetcher){loop, node, store,
+	*fetcher = (trust_fetcher){loop,
+	                           node,
+	                           store,
+	                           inspector_new(loop),
 	                           g_hash_table_new_full(NULL, NULL, fetch_free, NULL),
 	                           g_hash_table_new(fetch_key_hash, fetch_key_equal)};
 	return fetcher;
@@ -83,6 +91,7 @@ void trust_fetcher_free(trust_fetcher *fetcher)
 		return;
 	g_hash_table_unref(fetcher->joinable);
 	g_hash_table_unref(fetcher->fetches);
+	inspector_free(fetcher->inspector);
 	g_free(fetcher);
 }
 
@@ -194,22 +203,15 @@ static void ask_for_chains(struct fetch *fetch)
 	ask(fetch, &rpc_chains, &request, on_chains);
 }
 
-static bool take_trc(struct fetch *fetch, const struct rpc_result *result, struct error *err)
+static bool take_trc(struct fetch *fetch, trc *update, const char *error, struct error *err)
 {
 	const struct fetch_observer *observer = &fetch->fetcher->observer;
-	const Pb__TrcResponse *response = result->response;
 
 	if (trust_store_trc(fetch->fetcher->store, fetch->wanted))
 		return true;
-	if (result->status != RPC_OK)
-		return fail(err, "%s", result->error);
-	if (response->trc.len == 0)
-		return fail(err, "the peer does not have it");
-	g_autoptr(trc) update = trc_decode(bytes_of_pb(response->trc), err);
-
-	if (update && trc_id_compare(update->payload.id, fetch->wanted) != 0)
-		return fail(err, "the peer sent %s", trc_id_str(update->payload.id));
-	if (!update || !trust_store_update_trc(fetch->fetcher->store, update, err))
+	if (!update)
+		return fail(err, "%s", error);
+	if (!trust_store_install_trc(fetch->fetcher->store, update, err))
 		return false;
 	if (observer->trc)
 		observer->trc(observer->arg, update);
@@ -218,16 +220,34 @@ static bool take_trc(struct fetch *fetch, const struct rpc_result *result, struc
 
 static void advance(void *arg);
 
-static void on_trc(void *arg, const struct rpc_result *result)
+static void on_verdict(void *arg, trc *update, const char *error)
 {
 	struct fetch *fetch = arg;
 	struct error err;
 
-	fetch->call = NULL;
-	if (!take_trc(fetch, result, &err))
+	fetch->inspection = NULL;
+	if (!take_trc(fetch, update, error, &err))
 		error_set(&fetch->failure, "cannot get %s: %s", trc_id_str(fetch->wanted),
 		          err.text);
 	advance(fetch);
+}
+
+static void on_trc(void *arg, const struct rpc_result *result)
+{
+	struct fetch *fetch = arg;
+	const trust_fetcher *fetcher = fetch->fetcher;
+	const Pb__TrcResponse *response = result->response;
+	struct trc_id held = {fetch->wanted.isd, fetch->wanted.base, fetch->wanted.serial - 1};
+
+	fetch->call = NULL;
+	if (result->status != RPC_OK)
+		on_verdict(fetch, NULL, result->error);
+	else if (response->trc.len == 0)
+		on_verdict(fetch, NULL, "the peer does not have it");
+	else
+		fetch->inspection = inspect_update(fetcher->inspector, bytes_of_pb(response->trc),
+		                                   trust_store_trc(fetcher->store, held),
+		                                   fetch->deadline, on_verdict, fetch);
 }
 
 static void ask_for_trc(struct fetch *fetch)

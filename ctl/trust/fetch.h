@@ -31,8 +31,7 @@ struct trust_wait *trust_fetch_from_sibling(trust_fetcher *fetcher, const struct
 /* Before `done` has run; it then never does. */
 void trust_cancel(struct trust_wait *wait);
 
-/* Told of what a fetch has added to the store, and of each fetch that someone waited for in vain.
- */
+/* Told of what a fetch has added to the store, and of each wait that was in vain. */
 struct fetch_observer {
 	void (*trc)(void *arg, const trc *update);
 	void (*chain)(void *arg, const chain *certs);

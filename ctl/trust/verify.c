@@ -11,8 +11,6 @@
 #define MAX_BACKLOG 16384
 #define CACHE_SLOTS 16384
 
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(EVP_MD_CTX, EVP_MD_CTX_free)
-
 /* Of an entry, its signature, its signer's certificate and all that precedes them. */
 struct prefix_digest {
 	uint8_t bytes[32];
@@ -44,13 +42,6 @@ struct verification {
 	chain *chains[];
 };
 
-const char *segment_verdict_name(enum verdict_on_segment verdict)
-{
-#define X(id, name) name,
-	return (const char *[]){SEGMENT_VERDICTS(X)}[verdict];
-#undef X
-}
-
 static void reject(struct verification *job, enum verdict_on_segment verdict, size_t index,
                    const char *why)
 {
@@ -72,9 +63,7 @@ static void fold(EVP_MD_CTX *context, struct prefix_digest *digest, const struct
 
 static struct bytes public_key_of(const chain *certs)
 {
-	const ASN1_BIT_STRING *key = X509_get0_pubkey_bitstr(certs->as->x509);
-
-	return (struct bytes){ASN1_STRING_get0_data(key), ASN1_STRING_length(key)};
+	return bytes_of_asn1(X509_get0_pubkey_bitstr(certs->as->x509));
 }
 
 static bool check_signature(struct verification *job, size_t index,

@@ -9,20 +9,12 @@
 #include "segment/segment.h"
 #include "trust/fetch.h"
 
-/* The names are those of counters. */
-#define SEGMENT_VERDICTS(X)                                                                      \
-	X(VALID, "valid")                                                                        \
-	X(BAD_SIGNATURE, "bad_signature")                                                        \
-	X(UNTRUSTED, "untrusted") /* no TRC, or no chain that is valid for the hop's lifetime */ \
-	X(OVERLOADED, "overloaded")
-
 enum verdict_on_segment {
-#define X(id, name) SEGMENT_##id,
-	SEGMENT_VERDICTS(X)
-#undef X
+	SEGMENT_VALID,
+	SEGMENT_BAD_SIGNATURE,
+	SEGMENT_UNTRUSTED, /* no TRC, or no chain that is valid for the hop's lifetime */
+	SEGMENT_OVERLOADED,
 };
-
-const char *segment_verdict_name(enum verdict_on_segment verdict);
 
 typedef struct verifier verifier;
 

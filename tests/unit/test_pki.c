@@ -2,6 +2,7 @@
 
 #include "pki/renewal.h"
 #include "pki_cast.h"
+#include <openssl/err.h>
 #include <openssl/x509v3.h>
 
 #define TEXT(literal) ((struct bytes){(const uint8_t *)(literal), sizeof(literal) - 1})
@@ -434,6 +435,43 @@ static void chains_and_keys_are_read_however_they_were_saved(void **state)
 	}
 }
 
+static void a_key_with_a_changed_bit_is_refused(void **state)
+{
+	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P256);
+	uint8_t der[256], *end = der;
+	struct bytes saved = {der, i2d_PrivateKey(key, &end)};
+	struct error err;
+
+	der[20] ^= 1; /* within the private half */
+	assert_refused(key_decode(saved, &err), err, "damaged");
+}
+
+static void a_key_saved_in_a_rare_form_is_certified_in_the_common_one(void **state)
+{
+	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P256);
+	int common_len = i2d_PUBKEY(key, NULL);
+
+	EVP_PKEY_set_utf8_string_param(key, "encoding", "explicit");
+	EVP_PKEY_set_utf8_string_param(key, "point-format", "compressed");
+	assert_int_not_equal(i2d_PUBKEY(key, NULL), common_len);
+	g_autoptr(GBytes) pem = key_encode(key);
+	g_autoptr(EVP_PKEY) loaded = key_decode(bytes_of(pem), NULL);
+
+	assert_int_equal(i2d_PUBKEY(loaded, NULL), common_len);
+}
+
+static void a_refusal_leaves_nothing_in_openssls_error_queue(void **state)
+{
+	static const uint8_t cut_short[20000] = {0x30, 0x82, 0xff, 0xff};
+	struct bytes der = {cut_short, sizeof(cut_short)};
+
+	ERR_clear_error();
+	assert_true(!certificates_decode(der, NULL) && !ERR_peek_error());
+	assert_true(!trc_decode(der, NULL) && !ERR_peek_error());
+	assert_true(!key_decode(der, NULL) && !ERR_peek_error());
+	assert_true(!request_decode(der, &(isd_as){0}, NULL) && !ERR_peek_error());
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -453,6 +491,9 @@ int main(void)
 		cmocka_unit_test(a_response_for_another_key_is_refused),
 		cmocka_unit_test(a_request_for_the_point_at_infinity_is_refused),
 		cmocka_unit_test(chains_and_keys_are_read_however_they_were_saved),
+		cmocka_unit_test(a_key_with_a_changed_bit_is_refused),
+		cmocka_unit_test(a_key_saved_in_a_rare_form_is_certified_in_the_common_one),
+		cmocka_unit_test(a_refusal_leaves_nothing_in_openssls_error_queue),
 	};
 
 	return cmocka_run_group_tests_name("pki", tests, cast_setup, cast_teardown);

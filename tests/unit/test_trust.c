@@ -3,6 +3,7 @@
 
 #include "pki_cast.h"
 #include "rpc_pair.h"
+#include "trust/inspector.h"
 #include "trust/internal.h"
 #include "util/file.h"
 #include <ftw.h>
@@ -67,13 +68,17 @@ static int scene_teardown(void **state)
 	return pair_tear_down((void **)&scene->pair);
 }
 
+static void tally(struct scene *scene, const char *error)
+{
+	++*(error ? &scene->failed : &scene->found);
+	if (error)
+		error_set(&scene->error, "%s", error);
+}
+
 static void record(void *arg, chain *certs, const char *error)
 {
-	struct scene *scene = arg;
-
-	++*(certs ? &scene->found : &scene->failed);
-	if (!certs)
-		error_set(&scene->error, "%s", error);
+	assert_true(!certs != !error);
+	tally(arg, error);
 }
 
 static const chain *new_leaf(struct scene *scene, const struct credential *ca)
@@ -149,6 +154,28 @@ static void a_lying_peer_gets_nothing_into_the_store(void **state)
 	g_autoptr(GPtrArray) trcs = trust_store_trcs(scene->store);
 
 	assert_true(chains->len == 0 && trcs->len == 1 && scene->trc_calls == 2);
+}
+
+static void record_update(void *arg, trc *update, const char *error)
+{
+	tally(arg, error);
+}
+
+static void an_update_that_was_cancelled_or_has_waited_too_long_is_passed_over(void **state)
+{
+	struct scene *scene = *state;
+	const trc *base = scene->cast->base;
+	struct inspector *inspector = inspector_new(scene->pair->loop);
+	struct credential ca;
+	struct bytes der = bytes_of(cast_new_root(scene->cast, scene->cast->now, HOUR, &ca)->der);
+
+	inspection_cancel(inspect_update(inspector, der, base, INT64_MAX, record_update, scene));
+	inspect_update(inspector, der, base, 0, record_update, scene);
+	inspect_update(inspector, der, base, INT64_MAX, record_update, scene);
+	assert_int_equal(scene->found + scene->failed, 0);
+	inspector_free(inspector);
+	assert_int_equal(scene->found, 1);
+	assert_refused(scene->failed != 1, scene->error, "too many");
 }
 
 static void nothing_is_asked_about_an_isd_without_a_trc(void **state)
@@ -291,6 +318,21 @@ static void a_renewed_key_that_could_not_be_saved_is_saved_later(void **state)
 	lone_control_stop(&lone);
 }
 
+static void commands_find_a_trc_beside_the_keys_as_the_services_do(void **state)
+{
+	struct scene *scene = *state;
+	g_autofree char *folder = g_dir_make_tmp("graft-trust-XXXXXX", NULL);
+	g_autofree char *good = g_build_filename(folder, AS_FOLDER, "good.trc", NULL);
+	g_autofree char *bad = g_build_filename(folder, AS_FOLDER, "bad.trc", NULL);
+	g_autoptr(trust_store) store = trust_store_new();
+
+	assert_true(public_create(good, trc_encode(scene->cast->base), NULL));
+	assert_true(file_create(bad, (struct bytes){}, PUBLIC_MODE, NULL));
+	assert_true(trust_store_load(store, folder, false, wall_time(), NULL));
+	assert_non_null(trust_store_latest_trc(store, 1, wall_time()));
+	assert_int_equal(nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+}
+
 #define SCENE(test) cmocka_unit_test_setup_teardown(test, scene_setup, scene_teardown)
 
 int main(void)
@@ -299,11 +341,13 @@ int main(void)
 		SCENE(equal_fetches_share_one_call_and_each_gets_its_own_verdict),
 		SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
 		SCENE(a_lying_peer_gets_nothing_into_the_store),
+		SCENE(an_update_that_was_cancelled_or_has_waited_too_long_is_passed_over),
 		SCENE(nothing_is_asked_about_an_isd_without_a_trc),
 		SCENE(the_fetches_from_one_peer_are_bounded),
 		SCENE(a_control_service_asks_its_sibling_and_is_not_asked_back),
 		SCENE(the_signer_returns_when_a_clock_that_was_ahead_is_put_right),
 		SCENE(a_renewed_key_that_could_not_be_saved_is_saved_later),
+		SCENE(commands_find_a_trc_beside_the_keys_as_the_services_do),
 	};
 
 	return cmocka_run_group_tests_name("trust", tests, NULL, NULL);
