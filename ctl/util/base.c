@@ -58,8 +58,7 @@ void error_prefix(struct error *err, const char *format, ...)
 
 unsigned bytes_hash(const void *data, size_t len)
 {
-	/* From the sixteen random bytes that the kernel gives each program, so all threads agree.
-	 */
+	/* From the kernel's sixteen random bytes for this program, so that all threads agree. */
 	static _Thread_local uint64_t seed;
 
 	if (!seed)

@@ -73,6 +73,15 @@ static bool write_all(int fd, struct bytes content)
 	return true;
 }
 
+/* A new name outlasts a power cut only once its folder is on the disk. Not all can be asked. */
+static bool sync_folder_of(const char *path)
+{
+	g_autofree char *folder = g_path_get_dirname(path);
+	auto_fd int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+	return fd < 0 ? errno == EACCES : fsync(fd) == 0 || errno == EINVAL;
+}
+
 /* Writes under another name and renames, so that no reader ever sees half a file. */
 static bool write_whole(const char *path, struct bytes content, mode_t mode, unsigned rename_flags,
                         struct error *err)
@@ -87,7 +96,7 @@ static bool write_whole(const char *path, struct bytes content, mode_t mode, uns
 	if (fd < 0)
 		return fail_errno(err, "cannot write %s", path);
 	if (write_all(fd, content) && fchmod(fd, mode) == 0 && fsync(fd) == 0 &&
-	    renameat2(AT_FDCWD, draft, AT_FDCWD, path, rename_flags) == 0)
+	    renameat2(AT_FDCWD, draft, AT_FDCWD, path, rename_flags) == 0 && sync_folder_of(path))
 		return true;
 	error_set_errno(err, errno == EEXIST ? "will not overwrite %s" : "cannot write %s", path);
 	unlink(draft);
@@ -106,7 +115,15 @@ bool file_create(const char *path, struct bytes content, mode_t mode, struct err
 
 bool directory_create(const char *path, mode_t mode, struct error *err)
 {
-	return g_mkdir_with_parents(path, mode) == 0 || fail_errno(err, "cannot create %s", path);
+	g_autofree char *parent = g_path_get_dirname(path);
+
+	if (g_file_test(path, G_FILE_TEST_IS_DIR))
+		return true;
+	/* One at a time, so that each is synced. */
+	if (strlen(parent) < strlen(path))
+		directory_create(parent, mode, NULL);
+	return (g_mkdir_with_parents(path, mode) == 0 && sync_folder_of(path)) ||
+	       fail_errno(err, "cannot create %s", path);
 }
 
 static int is_visible(const struct dirent *entry)

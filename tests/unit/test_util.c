@@ -122,6 +122,31 @@ static void a_created_file_is_never_overwritten(void **state)
 	assert_int_equal(rmdir(folder), 0);
 }
 
+static unsigned folders_synced;
+
+/* Stands in for the C library's, since no test can cut the power. */
+int fsync(int fd)
+{
+	struct stat file;
+
+	folders_synced += fstat(fd, &file) == 0 && S_ISDIR(file.st_mode);
+	return 0;
+}
+
+static void a_write_syncs_each_folder_that_gains_a_name(void **state)
+{
+	g_autofree char *folder = g_dir_make_tmp(NULL, NULL);
+	g_autofree char *path = g_build_filename(folder, "a", "b", "key", NULL);
+
+	folders_synced = 0;
+	assert_true(file_replace(path, LITERAL("first"), 0600, NULL));
+	assert_int_equal(folders_synced, 3);
+	assert_true(file_replace(path, LITERAL("second"), 0600, NULL));
+	assert_int_equal(folders_synced, 4);
+	for (; strlen(path) >= strlen(folder); *strrchr(path, '/') = '\0')
+		assert_int_equal(remove(path), 0);
+}
+
 static void a_table_lines_up_the_keys_of_all_rows(void **state)
 {
 	g_autoptr(json_t) rows =
@@ -210,6 +235,7 @@ int main(void)
 		cmocka_unit_test(only_a_near_miss_gets_a_suggestion),
 		cmocka_unit_test(a_long_context_never_pushes_out_the_cause),
 		cmocka_unit_test(a_created_file_is_never_overwritten),
+		cmocka_unit_test(a_write_syncs_each_folder_that_gains_a_name),
 		cmocka_unit_test(a_table_lines_up_the_keys_of_all_rows),
 		cmocka_unit_test(
 			a_channel_keeps_order_and_descriptors_and_ends_at_an_oversized_message),
