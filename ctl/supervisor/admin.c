@@ -6,7 +6,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define MAX_CONNECTIONS 64 /* on each socket */
+/* On each socket. Once the shared ones are taken, every user may still have a few. */
+#define SHARED_CONNECTIONS 64
+#define CONNECTIONS_PER_USER 4
+#define MAX_CONNECTIONS 256
 #define MAX_REQUEST 256
 #define TIME_TO_TALK (10 * SECOND)
 
@@ -28,6 +31,7 @@ struct admin {
 
 struct admin_request {
 	struct listener *listener;
+	uid_t user;
 	struct channel *channel; /* NULL if the caller left while the handler held the request */
 	struct timer *timeout;
 	enum {
@@ -83,17 +87,30 @@ static void on_request(void *arg, struct message *message)
 	admin->handler(admin->arg, request, message->type, request->listener->privileged);
 }
 
+static bool has_room_for(const struct listener *listener, uid_t user)
+{
+	unsigned all = listener->requests.length, own = 0;
+
+	for (const GList *each = listener->requests.head; each; each = each->next)
+		own += ((const struct admin_request *)each->data)->user == user;
+	return all < SHARED_CONNECTIONS ||
+	       (own < CONNECTIONS_PER_USER && (all < MAX_CONNECTIONS || user == 0));
+}
+
 static void on_connection(evutil_socket_t listening, short what, void *arg)
 {
 	static const struct channel_handlers handlers = {on_request, hang_up};
 	auto_fd int fd = accept4(listening, NULL, NULL, SOCK_CLOEXEC);
 	struct listener *listener = arg;
 	struct admin_request *request;
+	struct ucred caller;
 
-	if (fd < 0 || listener->requests.length >= MAX_CONNECTIONS)
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &caller, &(socklen_t){sizeof(caller)}) < 0 ||
+	    !has_room_for(listener, caller.uid))
 		return;
 	request = g_new0(struct admin_request, 1);
 	request->listener = listener;
+	request->user = caller.uid;
 	request->channel = channel_new(listener->admin->loop, g_steal_fd(&fd), MAX_REQUEST,
 	                               &handlers, request);
 	request->timeout = timer_new(listener->admin->loop, hang_up, request);
@@ -124,7 +141,7 @@ static bool listen_at(struct listener *listener, struct error *err)
 	unlink(listener->path);
 	listener->fd = unix_socket_at(listener->path, true);
 	if (listener->fd < 0 || chmod(listener->path, listener->privileged ? 0600 : 0666) < 0 ||
-	    listen(listener->fd, MAX_CONNECTIONS) < 0)
+	    listen(listener->fd, SOMAXCONN) < 0)
 		return fail_errno(err, "cannot listen on %s", listener->path);
 	listener->readable = event_new(listener->admin->loop, listener->fd, EV_READ | EV_PERSIST,
 	                               on_connection, listener);

@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import re
+import select
 import signal
 import socket
 import struct
@@ -110,6 +111,19 @@ def test_others_may_look_but_not_reload(lab):
     for monitor in (lab.config(TRANSIT).parent / "run").glob("*.monitor"):
         assert ask(monitor, "status")[0] == "tables"
         assert ask(monitor, "reload")[0] == "refusal"
+
+
+def test_a_user_who_takes_every_connection_locks_out_nobody_else(lab, cleanup):
+    monitor = lab.config(TRANSIT).parent / "run" / "r1.monitor"
+    socks = [cleanup.enter_context(socket.socket(socket.AF_UNIX)) for _ in range(65)]
+    os.seteuid(NOBODY)
+    try:
+        for sock in socks:
+            sock.connect(str(monitor))
+    finally:
+        os.seteuid(0)
+    assert ask(monitor, "status")[0] == "tables"
+    assert select.select(socks, [], [], 0)[0] == socks[64:], "only the one too many is closed"
 
 
 def test_no_output_holds_a_secret(lab):
