@@ -183,9 +183,10 @@ static void settle(struct instance *self, const char *failure)
 	self->settle_by = 0;
 	timer_stop(self->deadline);
 	self->settled(self->arg, failure);
+	review_soon(self);
 }
 
-static void settle_if_known(struct instance *self)
+static bool settle_if_known(struct instance *self)
 {
 	bool all_ready = true;
 	struct error err;
@@ -200,10 +201,11 @@ static void settle_if_known(struct instance *self)
 		error_set(&err, "%s: %s", process->name,
 		          *process->failure.text ? process->failure.text : "it did not answer");
 		settle(self, err.text);
-		return;
+		return true;
 	}
 	if (all_ready)
 		settle(self, NULL);
+	return all_ready;
 }
 
 /* Frees the retired that are gone, and says whether some are still there. */
@@ -225,11 +227,11 @@ static bool sweep_retired(struct instance *self)
 static void review(void *arg)
 {
 	struct instance *self = arg;
-	bool retiring;
+	bool retiring = sweep_retired(self);
 
-	if (!sweep_retired(self) && self->settle_by)
-		settle_if_known(self);
-	retiring = sweep_retired(self);
+	/* Settling may retire more, so the rest is left to the review that it asks for. */
+	if (!retiring && self->settle_by && settle_if_known(self))
+		return;
 	if (self->stopping && !retiring)
 		event_base_loopbreak(self->loop);
 	FOR_EACH_PROCESS(process, self) {

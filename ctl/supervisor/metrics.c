@@ -1,3 +1,4 @@
+/* The rows of the metrics topic in the text format of Prometheus. */
 #include "supervisor/exporter.h"
 
 static void append_escaped(GString *out, const char *text, bool in_quotes)
