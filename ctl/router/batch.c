@@ -29,7 +29,7 @@ struct departures {
 static void prepare(struct batch *batch, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
-		envelope_prepare(&batch->envelopes[i], &batch->headers[i].msg_hdr,
+		postmark_prepare(&batch->postmarks[i], &batch->headers[i].msg_hdr,
 		                 batch->buffers + i * BUFFER_SIZE, BUFFER_SIZE);
 }
 
@@ -55,10 +55,10 @@ void batch_receive(struct batch *batch, int fd)
 	batch->count = MAX(count, 0);
 	for (size_t i = 0; i < batch->count; i++)
 		batch->parcels[i] = (struct parcel){
-			.data = batch->envelopes[i].content.iov_base,
+			.data = batch->postmarks[i].content.iov_base,
 			.len = batch->headers[i].msg_len,
-			.source = endpoint_from_sockaddr(&batch->envelopes[i].source),
-			.device = envelope_device(&batch->headers[i].msg_hdr),
+			.source = endpoint_from_sockaddr(&batch->postmarks[i].source),
+			.device = postmark_device(&batch->headers[i].msg_hdr),
 		};
 	prepare(batch, batch->count);
 }

@@ -21,7 +21,7 @@ struct batch {
 	size_t count;
 	struct parcel parcels[BATCH_SIZE];
 	struct mmsghdr headers[BATCH_SIZE];
-	struct envelope envelopes[BATCH_SIZE];
+	struct postmark postmarks[BATCH_SIZE];
 	uint8_t *buffers;
 };
 

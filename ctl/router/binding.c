@@ -166,17 +166,33 @@ bool binding_send(const struct binding *binding, enum queue queue, const struct 
 	              (struct sockaddr *)&address, len) >= 0;
 }
 
+struct socket_memory {
+	uint32_t counts[SK_MEMINFO_VARS];
+};
+
+static struct socket_memory memory_of(int fd)
+{
+	struct socket_memory memory = {0};
+
+	getsockopt(fd, SOL_SOCKET, SO_MEMINFO, &memory, &(socklen_t){sizeof(memory)});
+	return memory;
+}
+
 uint64_t binding_overflows(const struct binding *binding)
 {
 	uint64_t total = 0;
 
-	FOR_EACH(fd, binding->fds, QUEUE_COUNT) {
-		uint32_t memory[SK_MEMINFO_VARS] = {0};
-
-		getsockopt(*fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof(memory)});
-		total += memory[SK_MEMINFO_DROPS];
-	}
+	FOR_EACH(fd, binding->fds, QUEUE_COUNT)
+		total += memory_of(*fd).counts[SK_MEMINFO_DROPS];
 	return total;
+}
+
+unsigned binding_backlog(const struct binding *binding, enum queue queue)
+{
+	struct socket_memory memory = memory_of(binding->fds[queue]);
+
+	return UINT64_C(100) * memory.counts[SK_MEMINFO_WMEM_ALLOC] /
+	       MAX(memory.counts[SK_MEMINFO_SNDBUF], 1);
 }
 
 size_t underlay_overhead(const struct ip *ip)
@@ -201,20 +217,20 @@ size_t binding_mtu(const struct binding *binding, const struct endpoint *to)
 	return MIN(mtu, UINT16_MAX) - underlay_overhead(&to->ip);
 }
 
-void envelope_prepare(struct envelope *envelope, struct msghdr *header, void *buffer, size_t size)
+void postmark_prepare(struct postmark *postmark, struct msghdr *header, void *buffer, size_t size)
 {
-	envelope->content = (struct iovec){buffer, size};
+	postmark->content = (struct iovec){buffer, size};
 	*header = (struct msghdr){
-		.msg_name = &envelope->source,
-		.msg_namelen = sizeof(envelope->source),
-		.msg_iov = &envelope->content,
+		.msg_name = &postmark->source,
+		.msg_namelen = sizeof(postmark->source),
+		.msg_iov = &postmark->content,
 		.msg_iovlen = 1,
-		.msg_control = envelope->control,
-		.msg_controllen = sizeof(envelope->control),
+		.msg_control = postmark->control,
+		.msg_controllen = sizeof(postmark->control),
 	};
 }
 
-int envelope_device(struct msghdr *header)
+int postmark_device(struct msghdr *header)
 {
 	const struct cmsghdr *info = CMSG_FIRSTHDR(header);
 

@@ -42,15 +42,17 @@ bool binding_send(const struct binding *binding, enum queue queue, const struct 
 size_t binding_mtu(const struct binding *binding, const struct endpoint *to);
 /* How many datagrams the kernel has dropped because they were not read in time. */
 uint64_t binding_overflows(const struct binding *binding);
+/* The share of a queue's send buffer, in percent, that datagrams still in the kernel take up. */
+unsigned binding_backlog(const struct binding *binding, enum queue queue);
 /* What IP and UDP add to a datagram. */
 size_t underlay_overhead(const struct ip *ip);
 
 /* Room for what recvmsg() says of a datagram's origin. */
-struct envelope {
+struct postmark {
 	struct sockaddr_in6 source;
 	char control[CMSG_SPACE(sizeof(struct in6_pktinfo))] __attribute__((aligned(8)));
 	struct iovec content;
 };
 
-void envelope_prepare(struct envelope *envelope, struct msghdr *header, void *buffer, size_t size);
-int envelope_device(struct msghdr *header);
+void postmark_prepare(struct postmark *postmark, struct msghdr *header, void *buffer, size_t size);
+int postmark_device(struct msghdr *header);

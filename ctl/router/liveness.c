@@ -131,20 +131,20 @@ static void count_refusal(struct link *link, enum reason refusal)
 static bool read_one(struct liveness *liveness, const struct binding *binding)
 {
 	uint8_t wire[MAX_PACKET_LEN];
-	struct envelope envelope;
+	struct postmark postmark;
 	struct msghdr header;
 	enum reason refusal;
 
-	envelope_prepare(&envelope, &header, wire, sizeof(wire));
+	postmark_prepare(&postmark, &header, wire, sizeof(wire));
 
 	ssize_t len = recvmsg(binding->fds[QUEUE_BFD], &header, 0);
 
 	if (len < 0)
 		return false;
 
-	struct endpoint source = endpoint_from_sockaddr(&envelope.source);
+	struct endpoint source = endpoint_from_sockaddr(&postmark.source);
 	struct link *link = wiring_arrival(liveness->wiring, binding, &source,
-	                                   envelope_device(&header), &refusal);
+	                                   postmark_device(&header), &refusal);
 
 	if (link)
 		count_refusal(link, refusal ?: receive(liveness, link, (struct bytes){wire, len}));

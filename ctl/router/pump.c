@@ -3,6 +3,7 @@
 #include "router/batch.h"
 #include "router/keeper.h"
 #include "router/reply.h"
+#include "router/roster.h"
 #include "router/stun.h"
 #include <errno.h>
 
@@ -18,12 +19,23 @@
 #define MENTION_AGAIN SECOND
 #define MENTION_SLOTS 256
 
+/* The internal link's send buffer is looked at when about so much more has gone into it. */
+#define LOOK_AFTER (512 << 10)
+#define BUFFERED_PER_PACKET 800 /* beyond its length */
+
+struct backlog {
+	unsigned percent;
+	size_t added; /* since that was measured */
+};
+
 struct pump {
 	struct liveness *liveness;
 	struct channel *keeper;
 	struct batch *batch;
 	struct rate_limit mentions;
 	nanos mention_after[MENTION_SLOTS];
+	struct backlog backlogs[QUEUE_COUNT];
+	struct roster roster;
 	uint8_t reply[UINT16_MAX];
 
 	/* Of the batch in hand. */
@@ -178,6 +190,39 @@ static void admit(struct pump *pump, const struct binding *binding, struct parce
 		judge(pump, parcel);
 }
 
+/* Keeps the packets for absent hosts from crowding out all others; see roster.h. */
+static void screen(struct pump *pump)
+{
+	const struct link *internal = pump->wiring->internal;
+	struct backlog *backlog = &pump->backlogs[pump->queue];
+
+	if (backlog->added > LOOK_AFTER || backlog->percent >= ROSTER_CROWDED)
+		*backlog = (struct backlog){binding_backlog(internal->binding, pump->queue)};
+	if (backlog->percent < ROSTER_CROWDED)
+		return;
+	FOR_EACH(parcel, pump->batch->parcels, pump->batch->count) {
+		if (parcel->out != internal || roster_admits(&pump->roster, &parcel->verdict.to.ip,
+		                                             backlog->percent, pump->now))
+			continue;
+		parcel->from->tally->dropped[REASON_QUEUE_FULL]++;
+		parcel->out = NULL;
+	}
+}
+
+static void note_forwarded(struct pump *pump, const struct parcel *parcel)
+{
+	parcel->from->tally->forwarded++;
+	count(&parcel->out->tally->sent, parcel->len);
+	if (parcel->from == pump->wiring->internal) {
+		roster_hear(&pump->roster, &parcel->source.ip, pump->now);
+		mention_host(pump, &parcel->source.ip);
+	}
+	if (parcel->out == pump->wiring->internal) {
+		pump->backlogs[pump->queue].added += parcel->len + BUFFERED_PER_PACKET;
+		mention_host(pump, &parcel->verdict.to.ip);
+	}
+}
+
 static void conclude(struct pump *pump, struct parcel *parcel)
 {
 	if (parcel->error == EMSGSIZE) {
@@ -188,12 +233,7 @@ static void conclude(struct pump *pump, struct parcel *parcel)
 
 		parcel->from->tally->dropped[full ? REASON_QUEUE_FULL : REASON_NO_ROUTE]++;
 	} else {
-		parcel->from->tally->forwarded++;
-		count(&parcel->out->tally->sent, parcel->len);
-		if (parcel->from == pump->wiring->internal)
-			mention_host(pump, &parcel->source.ip);
-		if (parcel->out == pump->wiring->internal)
-			mention_host(pump, &parcel->verdict.to.ip);
+		note_forwarded(pump, parcel);
 	}
 }
 
@@ -208,6 +248,7 @@ static void serve_batch(struct pump *pump, const struct binding *binding)
 	FOR_EACH(parcel, batch->parcels, batch->count)
 		admit(pump, binding, parcel, parcel == batch->parcels ? NULL : parcel - 1,
 		      &refusal);
+	screen(pump);
 	batch_send(batch, pump->queue);
 	FOR_EACH(parcel, batch->parcels, batch->count)
 		if (parcel->out)

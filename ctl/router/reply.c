@@ -11,7 +11,7 @@ static bool is_peering_hop(const struct path_fields *path)
 	        path->current_hop == path->segment_len[0]);
 }
 
-static bool ends_segment(const struct path_fields *path)
+static bool is_at_segment_end(const struct path_fields *path)
 {
 	unsigned end = 0;
 
@@ -22,7 +22,7 @@ static bool ends_segment(const struct path_fields *path)
 
 static bool advance(struct path_fields *path)
 {
-	path->current_info += ends_segment(path);
+	path->current_info += is_at_segment_end(path);
 	return ++path->current_hop < path->hop_count;
 }
 
@@ -37,7 +37,7 @@ static bool turn_around(struct path *path, bool leaves_as)
 
 	bool peering = is_peering_hop(&fields);
 
-	if (!peering && ends_segment(&fields) && fields.current_info + 1 < fields.info_count)
+	if (!peering && is_at_segment_end(&fields) && fields.current_info + 1 < fields.info_count)
 		advance(&fields);
 
 	struct info_field *info = &fields.infos[fields.current_info];
@@ -63,7 +63,7 @@ static bool is_multicast(const struct host *host)
 	}
 }
 
-static uint16_t ingress_of(const struct occasion *occasion)
+static uint16_t arrival_interface(const struct occasion *occasion)
 {
 	return occasion->link->interface ? occasion->link->interface->id : 0;
 }
@@ -81,7 +81,7 @@ static bool compose_error(const struct occasion *occasion, const struct scion_pa
 		.pointer = verdict->pointer,
 		.ia = occasion->ia,
 		.interface = verdict->egress,
-		.ingress = ingress_of(occasion),
+		.ingress = arrival_interface(occasion),
 		.data = occasion->packet,
 	};
 	return offender->protocol != PROTOCOL_SCMP ||
@@ -104,8 +104,8 @@ static bool compose_answer(const struct occasion *occasion, const struct scion_p
 		return false;
 	message->type = SCMP_TRACEROUTE_REPLY;
 	message->ia = occasion->ia;
-	message->interface =
-		verdict->reason == REASON_INGRESS_ALERT ? ingress_of(occasion) : verdict->egress;
+	message->interface = verdict->reason == REASON_INGRESS_ALERT ? arrival_interface(occasion)
+	                                                             : verdict->egress;
 	message->data.len = 0;
 	return true;
 }

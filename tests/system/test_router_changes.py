@@ -9,8 +9,8 @@ import pytest
 
 from harness import packets, wait_until
 from harness.packets import upper_layer
+from harness.processes import children
 from harness.rig import Rig, two_link_as, wire_two_links
-from harness.upheavals import children
 
 
 @pytest.fixture(scope="module")
@@ -306,3 +306,26 @@ def test_packets_of_a_control_service_overtake_a_backlog_of_data(lone):
     # They may wait for the turn under way and for the next, each of 256 packets.
     first = [neighbour.receive() for _ in range(2 * 256 + len(urgent))]
     assert all(bytes(packet.onward()) in first for packet in urgent)
+
+
+def test_packets_for_absent_hosts_leave_room_for_those_that_are_there(lone):
+    lone.router["xdp"] = "off"
+    lone.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
+    lone.wire("uplink", "192.0.2.1/24", "192.0.2.2/24")
+    lone.world.ip("address add 10.0.0.8/24 dev lan")
+    lone.box.ip("ntable change name arp_cache dev lan retrans 60000")  # it outwaits the test
+    heard, silent, neighbour = lone.host("10.0.0.9"), lone.host("10.0.0.8"), lone.play("1")
+    lone.start()
+    lone.await_carried(heard, "1", "userspace")
+    received, shed = lone.counted("1", "rx_packets"), lone.counted("1", "drops", "queue_full")
+    for count in range(1, 61):
+        wire = bytes(lone.inbound("1", f"10.0.0.{100 + count}").sized(1400))
+        for _ in range(100):
+            neighbour.send(wire)
+        wait_until(lambda: count % 10 or received() == 100 * count)
+    assert shed()
+    for host, burst in ((heard, 100), (silent, 1)):
+        wire = bytes(lone.inbound("1", host.ip))
+        for _ in range(burst):
+            neighbour.send(wire)
+        assert [host.receive() for _ in range(burst)] == [wire] * burst
