@@ -14,6 +14,8 @@
 #include <unistd.h>
 
 #define STARTING_AT_ONCE 16
+/* An instance gives its children only seconds to end, which many would spend waiting for a CPU. */
+#define STOPPING_AT_ONCE 8
 #define START_PATIENCE (60 * SECOND)
 
 struct start {
@@ -195,6 +197,11 @@ bool instances_stop(const GPtrArray *boxes, struct error *err)
 
 		if (identity)
 			g_ptr_array_add(identities, identity);
+		if (identities->len < STOPPING_AT_ONCE)
+			continue;
+		if (!processes_end(identities, err))
+			return false;
+		g_ptr_array_set_size(identities, 0);
 	}
 	return processes_end(identities, err);
 }

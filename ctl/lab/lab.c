@@ -77,8 +77,7 @@ void lab_add_boxes(const plan *lab, const struct lab_as *only, GPtrArray *boxes)
 			g_ptr_array_add(boxes, box);
 }
 
-/* Before the sweep: they then end their own children in order, and need no namespace to be found.
- */
+/* Before the sweep, so that they end their own children in order. It needs no namespace. */
 static bool stop_instances(const char *name, struct error *err)
 {
 	g_autoptr(plan) lab = lab_open(name, NULL);

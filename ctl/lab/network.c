@@ -49,29 +49,29 @@ static unsigned device_mtu(const topology *network)
 	return mtu;
 }
 
-static struct device new_device(struct builder *b, const char *namespace, const char *name)
+static struct lab_device new_device(struct builder *b, const char *namespace, const char *name)
 {
-	return (struct device){namespace, name, b->next_index++, .mtu = b->mtu,
-	                       .offload = b->lab->topology->offload};
+	return (struct lab_device){namespace, name, b->next_index++, .mtu = b->mtu,
+	                           .offload = b->lab->topology->offload};
 }
 
-static bool join(const struct device *one, const struct device *other, struct error *err)
+static bool join(const struct lab_device *one, const struct lab_device *other, struct error *err)
 {
 	return device_add_pair(one, other, err) && device_start(one, err) &&
 	       device_start(other, err);
 }
 
-static bool add_bridge(const struct device *bridge, struct error *err)
+static bool add_bridge(const struct lab_device *bridge, struct error *err)
 {
 	return device_add_bridge(bridge, err) && device_set_up(bridge, true, err);
 }
 
 /* Plugs `device` into the bridge, whose port is named after the bridge and `number`. */
-static bool plug(struct builder *b, const struct device *device, const struct device *bridge,
-                 size_t number, struct error *err)
+static bool plug(struct builder *b, const struct lab_device *device,
+                 const struct lab_device *bridge, size_t number, struct error *err)
 {
 	struct text name = text_of("%s.%zu", bridge->name, number);
-	struct device port = new_device(b, bridge->namespace, name.chars);
+	struct lab_device port = new_device(b, bridge->namespace, name.chars);
 
 	port.bridge = bridge->index;
 	port.mtu = device->mtu;
@@ -86,13 +86,13 @@ static bool create_box(const struct box *box, struct error *err)
 	FOR_EACH(member, box->nodes, box->node_count)
 		forwards |= member->kind == ENTRY_GATEWAY;
 	return netns_create(box->namespace, forwards ? gateway_settings : box_settings, err) &&
-	       device_set_up(&(struct device){box->namespace, "lo"}, true, err);
+	       device_set_up(&(struct lab_device){box->namespace, "lo"}, true, err);
 }
 
-static bool build_box(struct builder *b, const struct box *box, const struct device *bridge,
+static bool build_box(struct builder *b, const struct box *box, const struct lab_device *bridge,
                       struct error *err)
 {
-	struct device device = new_device(b, box->namespace, AS_DEVICE);
+	struct lab_device device = new_device(b, box->namespace, AS_DEVICE);
 
 	if (!create_box(box, err) || !plug(b, &device, bridge, box - box->as->boxes + 1, err))
 		return false;
@@ -103,11 +103,11 @@ static bool build_box(struct builder *b, const struct box *box, const struct dev
 }
 
 /* The plain host sends everything to the first gateway. */
-static bool join_lan(struct builder *b, const struct box *box, const struct device *bridge,
+static bool join_lan(struct builder *b, const struct box *box, const struct lab_device *bridge,
                      uint8_t host, struct error *err)
 {
 	static const int families[] = {AF_INET, AF_INET6};
-	struct device device = new_device(b, box->namespace, LAN_DEVICE);
+	struct lab_device device = new_device(b, box->namespace, LAN_DEVICE);
 
 	device.mtu = LAN_MTU;
 	if (!plug(b, &device, bridge, host, err))
@@ -126,7 +126,7 @@ static bool join_lan(struct builder *b, const struct box *box, const struct devi
 static bool build_lan(struct builder *b, const struct lab_as *as, struct error *err)
 {
 	struct text name = text_of("lan%td", as - b->lab->ases + 1);
-	struct device bridge = new_device(b, b->lab->switch_namespace, name.chars);
+	struct lab_device bridge = new_device(b, b->lab->switch_namespace, name.chars);
 	uint8_t joined = 0;
 
 	if (!add_bridge(&bridge, err))
@@ -143,7 +143,7 @@ static bool build_lan(struct builder *b, const struct lab_as *as, struct error *
 static bool build_as(struct builder *b, const struct lab_as *as, struct error *err)
 {
 	struct text name = text_of("as%td", as - b->lab->ases + 1);
-	struct device bridge = new_device(b, b->lab->switch_namespace, name.chars);
+	struct lab_device bridge = new_device(b, b->lab->switch_namespace, name.chars);
 
 	if (!add_bridge(&bridge, err))
 		return false;
@@ -153,10 +153,10 @@ static bool build_as(struct builder *b, const struct lab_as *as, struct error *e
 	return !as->plain.name || build_lan(b, as, err);
 }
 
-static bool join_by_bridge(struct builder *b, const struct device ends[2], const char *name,
+static bool join_by_bridge(struct builder *b, const struct lab_device ends[2], const char *name,
                            struct error *err)
 {
-	struct device bridge = new_device(b, b->lab->switch_namespace, name);
+	struct lab_device bridge = new_device(b, b->lab->switch_namespace, name);
 
 	return add_bridge(&bridge, err) && plug(b, &ends[0], &bridge, 1, err) &&
 	       plug(b, &ends[1], &bridge, 2, err);
@@ -164,7 +164,7 @@ static bool join_by_bridge(struct builder *b, const struct device ends[2], const
 
 static bool build_link(struct builder *b, const struct lab_link *link, struct error *err)
 {
-	struct device ends[2];
+	struct lab_device ends[2];
 
 	for (int side = 0; side < 2; side++) {
 		const struct lab_end *end = &link->ends[side];
@@ -196,24 +196,25 @@ bool network_build(const plan *lab, struct error *err)
 }
 
 /* What takes the link down at that side. */
-static struct device breaker(const plan *lab, const struct lab_link *link, int side)
+static struct lab_device breaker(const plan *lab, const struct lab_link *link, int side)
 {
 	if (link->bridge)
-		return (struct device){lab->switch_namespace, link->bridge};
-	return (struct device){link->ends[side].router->box->namespace, link->ends[side].device};
+		return (struct lab_device){lab->switch_namespace, link->bridge};
+	return (struct lab_device){link->ends[side].router->box->namespace,
+	                           link->ends[side].device};
 }
 
 bool network_set_link(const plan *lab, const struct lab_link *link, int side, bool up,
                       struct error *err)
 {
-	struct device near = breaker(lab, link, side), far = breaker(lab, link, !side);
+	struct lab_device near = breaker(lab, link, side), far = breaker(lab, link, !side);
 
 	return device_set_up(&near, up, err) && (!up || device_set_up(&far, true, err));
 }
 
 bool network_link_is_up(const plan *lab, const struct lab_link *link)
 {
-	struct device near = breaker(lab, link, 0), far = breaker(lab, link, 1);
+	struct lab_device near = breaker(lab, link, 0), far = breaker(lab, link, 1);
 
 	return device_is_up(&near) && device_is_up(&far);
 }
