@@ -26,7 +26,7 @@ class Machine:
 
     def __init__(self, network: Namespace, root: Path) -> None:
         self.network, self.root = network, root
-        for folder in (*PRIVATE, "etc/graft", "home"):
+        for folder in (*PRIVATE, "home"):
             (root / folder).mkdir(parents=True, exist_ok=True)
         for name in FROM_OUR_ETC:
             shutil.copy(Path("/etc", name), root / "etc")

@@ -10,7 +10,7 @@ from typing import Any, Callable, ClassVar, Optional, Union
 
 import yaml
 
-from harness.commands import GRAFT, ROOT, SANITIZER_REPORT, Result, graft, unique_name
+from harness.commands import GRAFT, ROOT, SANITIZER_REPORT, Result, run, unique_name
 from harness.namespace import Namespace
 
 LABS = ROOT / "configs" / "labs"
@@ -38,12 +38,14 @@ def _text_of(topology: Topology, keys: Json) -> str:
 
 
 class Lab:
-    """Keyword arguments are further top-level keys of the lab file, such as `compact=True`."""
+    """Other keyword arguments are top-level keys of the lab file, such as `compact=True`."""
 
     active: ClassVar[list["Lab"]] = []
 
-    def __init__(self, topology: Topology, start: bool = True, **keys: Any) -> None:
+    def __init__(self, topology: Topology, start: bool = True, program: Path = GRAFT,
+                 **keys: Any) -> None:
         self.name = unique_name()
+        self.program = program
         self.crashes_expected = False
         self.ases: dict[str, Json] = {}
         self.links: list[Json] = []
@@ -86,7 +88,8 @@ class Lab:
 
     def command(self, *words: object, **options: Any) -> Result:
         """Runs `graft lab WORDS` on this lab."""
-        return graft("lab", *words, env={**os.environ, "GRAFT_LAB": self.name}, **options)
+        return run(self.program, "lab", *words, env={**os.environ, "GRAFT_LAB": self.name},
+                   **options)
 
     def status(self) -> Json:
         status: Json = json.loads(self.command("status", "--json").stdout)
@@ -126,9 +129,13 @@ class Lab:
         found: Json = {each["name"]: each for each in self.ases[ia]["nodes"]}[name or "h1"]
         return found
 
+    def refresh(self) -> None:
+        """Reads the nodes' process IDs again."""
+        self.ases = {entry["isd_as"]: entry for entry in self.status()["ases"]}
+
     def pid(self, node: str) -> Optional[int]:
         """Of the `graft run` that the node is a child of."""
-        self.ases = {entry["isd_as"]: entry for entry in self.status()["ases"]}
+        self.refresh()
         pid: Optional[int] = self.node(node)["pid"]
         return pid
 
@@ -151,7 +158,7 @@ class Lab:
 
     def _environment(self, node: str) -> dict[str, str]:
         return {**os.environ, "GRAFT_CONFIG": str(self.config(node.partition("/")[0])),
-                "PATH": f"{GRAFT.parent}:{os.environ['PATH']}"}
+                "PATH": f"{self.program.parent}:{os.environ['PATH']}"}
 
     def exec(self, node: str, *words: object, **options: Any) -> Result:
         """As `graft lab exec`, without the cost of starting it."""
@@ -166,7 +173,7 @@ class Lab:
         return process
 
     def graft(self, node: str, *words: object, **options: Any) -> Result:
-        return self.exec(node, GRAFT, *words, **options)
+        return self.exec(node, self.program, *words, **options)
 
     def json(self, node: str, *words: object, **options: Any) -> Any:
         """What `graft WORDS --json` prints there."""
@@ -188,19 +195,19 @@ class Lab:
     def log(self, node: str) -> str:
         return Path(self.node(node)["log"]).read_text(errors="replace")
 
-    def _logs(self) -> dict[str, str]:
+    def logs(self) -> dict[str, str]:
         return {f"{ia}/{path.stem}": path.read_text(errors="replace")
                 for ia, entry in self.ases.items()
                 for path in sorted(Path(entry["directory"], "logs").glob("*.log"))}
 
     def log_tails(self) -> str:
         return "\n".join(f"--- {node}\n" + "\n".join(text.splitlines()[-LOG_LINES_SHOWN:])
-                         for node, text in self._logs().items() if text)
+                         for node, text in self.logs().items() if text)
 
     def faults(self) -> str:
         """The first sanitizer report or unexpected crash in the logs, with what follows it."""
         patterns = [SANITIZER_REPORT] + ([] if self.crashes_expected else [CHILD_CRASH])
-        logs = self._logs()
+        logs = self.logs()
         for pattern in patterns:
             for node, text in logs.items():
                 if found := pattern.search(text):

@@ -28,6 +28,11 @@ def isd_as(text: str) -> bytes:
     return struct.pack(">4H", int(isd), *(int(group, 16) for group in groups.split(":")))
 
 
+def varint(number: int) -> bytes:
+    """As protobuf writes it."""
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
 def udp(payload: bytes) -> bytes:
     return struct.pack(">4H", HOST_PORT, HOST_PORT, 8 + len(payload), 0) + payload
 

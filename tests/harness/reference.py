@@ -214,8 +214,12 @@ class MixedLab(Lab):
         return self.exec(ia, program("scion"), *words, *source, **options)
 
     def stock_paths(self, source: str, destination: str, *flags: object) -> list[Json]:
-        result = self.scion(source, "showpaths", destination, "--maxpaths", 10000, "--format",
-                            "json", *flags, check=False)
+        # Now and then the tool's own database is locked, and it drops a segment in silence.
+        for _ in range(10):
+            result = self.scion(source, "showpaths", destination, "--maxpaths", 10000, "--format",
+                                "json", "--log.level", "debug", *flags, check=False)
+            if "table is locked" not in result.stderr:
+                break
         return list(json.loads(result.stdout or "{}").get("paths") or [])
 
     def await_stock_ping(self, source: str, destination: str, timeout: int = 60) -> None:

@@ -231,10 +231,12 @@ class Rig(ExitStack):
         link = source if isinstance(source, str) else "internal"
 
         def carried() -> bool:
+            # A late copy must not pass for this one, which the next test would then receive.
+            mark = os.urandom(4)
             forwarded = self.counted(link, f"{by}_forwarded")
-            sender.send(packet)
+            sender.send(bytes(packet)[:-4] + mark)
             try:
-                while receiver.receive(timeout=0.5) != bytes(expected):
+                while receiver.receive(timeout=0.5) != bytes(expected)[:-4] + mark:
                     pass
             except TimeoutError:
                 return False

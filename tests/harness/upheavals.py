@@ -3,21 +3,18 @@
 import base64
 import os
 import signal
-from pathlib import Path
+from contextlib import suppress
 
 from harness.commands import ROOT, wait_until
 from harness.lab import Json, Lab
 from harness.namespace import namespace, veth
+from harness.processes import children
 from harness.stream import CORE, LEAF, ROUTER, TRANSIT, Stream, transit_links
 
 OUTLASTS_BFD = 2000  # packets
 # For the lab, so that new hop fields spread in the time that a test can wait.
 BRISK = {"beaconing": {f"{task}_interval": "500ms"
                        for task in ("origination", "propagation", "registration", "refresh")}}
-
-
-def children(pid: int) -> list[int]:
-    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
 def _supervisors(lab: Lab) -> list[int]:
@@ -70,7 +67,8 @@ def kill_everything(lab: Lab) -> None:
     with Stream(lab) as stream:
         forwarded = _forwarded(lab)
         for pid in [each for parent in _supervisors(lab) for each in (parent, *children(parent))]:
-            os.kill(pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):  # a child dies with its parent
+                os.kill(pid, signal.SIGKILL)
         stream.flow(OUTLASTS_BFD)
         lab.start(TRANSIT)
         stream.check()

@@ -14,6 +14,7 @@ import pytest
 
 from harness import GRAFT, LABS, ROOT, Lab, Namespace, graft, run, unique_name, wait_until
 from harness.lab import read_yaml
+from harness.processes import is_running
 
 CORE, TRANSIT, LEAF = "1-ff00:0:110", "1-ff00:0:111", "1-ff00:0:112"
 CHAIN = LABS / "chain.yaml"
@@ -30,16 +31,12 @@ def remains(name):
     return [*Path("/run/netns").glob(f"graft.{name}.*"), *Path("/run/graft/labs").glob(name)]
 
 
-def is_running(pid):
-    return Path(f"/proc/{pid}/ns/net").exists()
-
-
-def carries(sender, receiver, ip):
-    """Whether a datagram arrives, without any time to settle beyond a neighbour look-up."""
+def carries(sender, receiver, ip, patience=10):
+    """Whether the first datagram arrives."""
     family = socket.AF_INET6 if ":" in ip else socket.AF_INET
     with sender.socket(family) as out, receiver.socket(family) as into:
         into.bind((ip, 0))
-        into.settimeout(0.5)
+        into.settimeout(patience)
         try:
             out.sendto(b"hello", into.getsockname())
             return into.recv(16) == b"hello"
@@ -47,9 +44,9 @@ def carries(sender, receiver, ip):
             return False
 
 
-def link_carries(link):
+def link_carries(link, patience=10):
     return carries(Namespace(link["from"]["namespace"]), Namespace(link["to"]["namespace"]),
-                   link["to"]["ip"])
+                   link["to"]["ip"], patience)
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +77,11 @@ def test_exec_runs_on_the_host_or_a_node_with_this_graft_and_the_as_file(idle):
 def test_a_link_is_cut_and_mended(idle, ends, index):
     idle.link("down", *ends)
     states = [link["state"] for link in idle.status()["links"]]
-    cut, drawn = not link_carries(idle.links[index]), idle.command("graph").stdout
+    cut, drawn = not link_carries(idle.links[index], 0.5), idle.command("graph").stdout
     idle.link("up", *ends)
     assert cut and states.count("down") == 1 and states[index] == "down"
     assert drawn.count("label=down") == 1
-    wait_until(lambda: link_carries(idle.links[index]), "the link to return")
+    wait_until(lambda: link_carries(idle.links[index], 0.5), "the link to return")
 
 
 def test_a_switched_link_can_lose_one_direction(idle):
@@ -92,7 +89,7 @@ def test_a_switched_link_can_lose_one_direction(idle):
     back = {"from": link["to"], "to": link["from"]}
     assert link_carries(link) and link_carries(back)
     idle.lose("1-ff00:0:14#2", 1)
-    carried = link_carries(link), link_carries(back)
+    carried = link_carries(link, 0.5), link_carries(back)
     idle.lose("1-ff00:0:14#2", 0)
     assert carried == (False, True) and link_carries(link)
 

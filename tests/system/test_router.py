@@ -74,9 +74,11 @@ def test_a_packet_for_a_siblings_interface_goes_to_the_sibling_unchanged(rig):
 def test_a_burst_of_mixed_sizes_arrives_whole_and_in_order(rig):
     burst = [replace(rig.transit("1", "2"), payload=udp(bytes([n]) * (100 + n // 7)))
              for n in range(250)]
+    forwarded = rig.counted("1", f"{rig.by}_forwarded")
     for wire in list(map(bytes, burst)):
         rig.peers["1"].send(wire)
     assert [rig.peers["2"].receive() for _ in burst] == [bytes(each.onward()) for each in burst]
+    wait_until(lambda: forwarded() == len(burst))
 
 
 @pytest.mark.parametrize("reason, code, spoil", [
