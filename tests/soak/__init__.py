@@ -1,0 +1,1 @@
+"""A lab under seeded faults; see docs/soak.md."""

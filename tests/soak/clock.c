@@ -1,0 +1,66 @@
+/*
+ * Preloaded into `graft run FILE`, this moves its wall clock by the seconds in FILE.clock, a 64-bit
+ * integer. The file stays mapped, so a step reaches all of the AS's processes at once and costs
+ * them no system call. libfaketime would read its file at every look at the clock.
+ */
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/time.h>
+#include <time.h>
+#include <unistd.h>
+
+static const volatile int64_t *offset;
+static int (*true_clock)(clockid_t clock, struct timespec *now);
+
+/* glibc hands a constructor the arguments of main(). */
+__attribute__((constructor)) static void map_offset(int argc, char **argv)
+{
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s.clock", argv[argc - 1]);
+
+	int fd = open(path, O_RDONLY);
+
+	if (fd < 0)
+		return;
+
+	void *mapped = mmap(NULL, sizeof(*offset), PROT_READ, MAP_SHARED, fd, 0);
+
+	offset = mapped == MAP_FAILED ? NULL : mapped;
+	close(fd);
+}
+
+int clock_gettime(clockid_t clock, struct timespec *now)
+{
+	if (!true_clock)
+		true_clock = dlsym(RTLD_NEXT, "clock_gettime");
+
+	int result = true_clock(clock, now);
+
+	if (result == 0 && offset && (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE))
+		now->tv_sec += *offset;
+	return result;
+}
+
+int gettimeofday(struct timeval *restrict result, void *restrict zone)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	TIMESPEC_TO_TIMEVAL(result, &now);
+	return 0;
+}
+
+time_t time(time_t *result)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	if (result)
+		*result = now.tv_sec;
+	return now.tv_sec;
+}
