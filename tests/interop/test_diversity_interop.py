@@ -6,12 +6,14 @@ against an in-memory database, and now and then drops one because a table is loc
 """
 
 import json
+import re
 import time
 from datetime import datetime, timezone
 
 import pytest
 
 from harness.commands import wait_until
+from harness.mesh import await_all_pairs
 
 WEST, GRAFT_AS, EAST = (f"1-ff00:0:{number}" for number in (110, 120, 130))
 LIFETIME = 337.5  # the shortest that a hop field can have
@@ -95,3 +97,13 @@ def test_reference_neighbours_keep_their_paths_through_lifetimes_and_restarts(la
     lab.stop(GRAFT_AS)
     lab.start(GRAFT_AS)
     watch(lab, LIFETIME)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_every_as_pings_every_other_when_half_of_them_select_by_diversity(make_mixed_lab,
+                                                                          default_topo):
+    lab = make_mixed_lab(default_topo, config={"beaconing": {"policy": {"selection": "diversity"}}},
+                         reference=lambda node: re.search(r"[13]\d/c", node) is not None)
+    assert lab.is_reference(f"{WEST}/c1") and not lab.is_reference(f"{GRAFT_AS}/c1")
+    await_all_pairs(lab, timeout=180)
