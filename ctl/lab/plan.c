@@ -8,8 +8,7 @@ static const struct {
 	uint16_t port;
 } kinds[ENTRY_KINDS] = {
 	[ENTRY_ROUTER] = {"routers", "router", 1, 30042},
-	/* Among the dispatched ports, so that a reference router needs no dispatcher to reach it.
-         */
+	/* Among the dispatched ports, so that a reference router needs no dispatcher for it. */
 	[ENTRY_CONTROL] = {"control", "control", MAX_LAB_ROUTERS + 1, 31000},
 	[ENTRY_GATEWAY] = {"gateways", "gateway", 221, 31100},
 	[ENTRY_HOST] = {"hosts", "host", 250, END_HOST_PORT},

@@ -1,5 +1,4 @@
-/* What is wrong with a router. Of the faults that follow from one another, only the first is told.
- */
+/* What is wrong with a router. Of faults that follow from one another, the first is told. */
 #include "router/binding.h"
 #include "router/view.h"
 #include <sys/utsname.h>

@@ -152,19 +152,31 @@ static bool read_one(struct liveness *liveness, const struct binding *binding)
 }
 
 /* Events are fetched again with the lock held, because a binding may have gone during the wait. */
-static bool read_bindings(struct liveness *liveness)
+static size_t read_bindings(struct liveness *liveness)
 {
 	struct epoll_event ready[BINDINGS_PER_TURN];
 	int count = epoll_wait(liveness->poller, ready, BINDINGS_PER_TURN, 0);
+	size_t packets = 0;
 
 	for (int i = 0; i < count; i++) {
 		if (!ready[i].data.ptr)
 			eventfd_read(liveness->wake_thread, &(eventfd_t){0});
-		for (int n = 0; ready[i].data.ptr && n < READS_PER_TURN; n++)
+		for (int n = 0; ready[i].data.ptr && n < READS_PER_TURN; n++, packets++)
 			if (!read_one(liveness, ready[i].data.ptr))
 				break;
 	}
-	return count == BINDINGS_PER_TURN;
+	return packets;
+}
+
+/* Many links may share a socket, so a turn at each is not enough. Only a flood meets the bound. */
+static void catch_up(struct liveness *liveness)
+{
+	size_t bound = liveness->wiring ? READS_PER_TURN * liveness->wiring->count : 0;
+	size_t total = 0, packets;
+
+	do
+		total += packets = read_bindings(liveness);
+	while (packets && total < bound);
 }
 
 static void *run(void *arg)
@@ -175,12 +187,12 @@ static void *run(void *arg)
 	while (liveness->running) {
 		nanos now = monotonic_time();
 
-		for (int read = 0; read < MAX_LINKS && read_bindings(liveness);)
-			read += BINDINGS_PER_TURN;
+		catch_up(liveness);
 		if (liveness->wiring && now >= liveness->due_at)
 			attend_all(liveness, now);
 
-		int wait = (int)(MAX(0, liveness->due_at - now + MILLISECOND - 1) / MILLISECOND);
+		nanos left = MAX(0, liveness->due_at - monotonic_time());
+		int wait = (int)((left + MILLISECOND - 1) / MILLISECOND);
 
 		g_mutex_unlock(&liveness->lock);
 		epoll_wait(liveness->poller, &(struct epoll_event){0}, 1, wait);

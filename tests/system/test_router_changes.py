@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -329,3 +330,29 @@ def test_packets_for_absent_hosts_leave_room_for_those_that_are_there(lone):
         for _ in range(burst):
             neighbour.send(wire)
         assert [host.receive() for _ in range(burst)] == [wire] * burst
+
+
+def test_no_session_expires_while_its_packet_waits_in_a_shared_socket(lone):
+    first = lone.router["interfaces"]["1"]
+    lone.router.update(xdp="off", bfd={"transmit": "1m"}, interfaces={
+        str(n): {**first, "remote": f"192.0.2.2:{50000 + n}"} for n in range(1, 61)})
+    lone.wire("lan", "10.0.0.1/24", "10.0.0.9/24")
+    lone.wire("uplink", "192.0.2.1/24", "192.0.2.2/24")
+    for link in lone.router["interfaces"]:
+        lone.play(link)
+    lone.start()
+    (child,) = children(lone.process.pid)
+    for link in lone.peers:
+        lone.send_bfd(link, interval_us=1_000_000)
+    lone.await_links(state="up")
+    os.kill(child, signal.SIGSTOP)
+    try:
+        for link in lone.peers:
+            lone.send_bfd(link)
+        time.sleep(3)  # the detection time of the first packets
+    finally:
+        os.kill(child, signal.SIGCONT)
+    lone.send_bfd("1", packets.BFD_DOWN)  # its effect shows that all before it have been read
+    lone.await_links(state={"1": "down"})
+    links = lone.links()
+    assert {links[link]["bfd_changes"] for link in lone.peers if link != "1"} == {1}
