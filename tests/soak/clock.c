@@ -34,33 +34,33 @@ __attribute__((constructor)) static void map_offset(int argc, char **argv)
 	close(fd);
 }
 
-int clock_gettime(clockid_t clock, struct timespec *now)
+int clock_gettime(clockid_t id, struct timespec *tp)
 {
 	if (!true_clock)
 		true_clock = dlsym(RTLD_NEXT, "clock_gettime");
 
-	int result = true_clock(clock, now);
+	int result = true_clock(id, tp);
 
-	if (result == 0 && offset && (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE))
-		now->tv_sec += *offset;
+	if (result == 0 && offset && (id == CLOCK_REALTIME || id == CLOCK_REALTIME_COARSE))
+		tp->tv_sec += *offset;
 	return result;
 }
 
-int gettimeofday(struct timeval *restrict result, void *restrict zone)
+int gettimeofday(struct timeval *restrict tv, void *restrict tz)
 {
 	struct timespec now;
 
 	clock_gettime(CLOCK_REALTIME, &now);
-	TIMESPEC_TO_TIMEVAL(result, &now);
+	TIMESPEC_TO_TIMEVAL(tv, &now);
 	return 0;
 }
 
-time_t time(time_t *result)
+time_t time(time_t *timer)
 {
 	struct timespec now;
 
 	clock_gettime(CLOCK_REALTIME, &now);
-	if (result)
-		*result = now.tv_sec;
+	if (timer)
+		*timer = now.tv_sec;
 	return now.tv_sec;
 }

@@ -148,7 +148,7 @@ class Soak:
         return [*((as_an_operator, pair) for pair in pinged),
                 *((as_an_application, pair) for pair in dict.fromkeys(chosen) if pair in connected)]
 
-    def _try(self, probe: Probe, pair: Pair, changed: float) -> Optional[Trial]:
+    def _try(self, changed: float, probe: Probe, pair: Pair) -> Optional[Trial]:
         """One that had to queue for long is left out, since it would only measure the queue."""
         if time.monotonic() - changed > BOUND / 4:
             return None
@@ -165,7 +165,7 @@ class Soak:
             [fault.target for fault in self._saboteur.active if fault.disables])
         pool, changed = ThreadPoolExecutor(PROBES_AT_ONCE), time.monotonic()
         try:
-            trials = sorted(filter(None, pool.map(lambda each: self._try(*each, changed),
+            trials = sorted(filter(None, pool.map(lambda each: self._try(changed, *each),
                                                   self._sample(changes, connected))))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
