@@ -10,7 +10,7 @@ CORE void tick(struct cpu_state *cpu)
 
 	if (RARELY(cpu->jiffies != jiffies)) {
 		cpu->jiffies = jiffies;
-		cpu->first_counter = bpf_get_smp_processor_id() * constants.link_count;
+		cpu->number = bpf_get_smp_processor_id();
 		cpu->wall_ms = bpf_ktime_get_tai_ns() / 1000000 - constants.tai_offset_ms;
 	}
 }
@@ -27,7 +27,7 @@ CORE __be64 local_ia(const struct packet *p)
 
 CORE const struct interface_entry *interface_at(const struct packet *p, __u32 id)
 {
-	return element(&graft_ifaces, id);
+	return &tables.interfaces[(__u16)id];
 }
 
 CORE const struct link_entry *link_at(const struct packet *p, __u32 number)
@@ -37,9 +37,7 @@ CORE const struct link_entry *link_at(const struct packet *p, __u32 number)
 
 CORE bool link_is_down(const struct packet *p, const struct link_entry *link)
 {
-	const struct link_board *board = element(&graft_board, 0);
-
-	return !board || board->down[link->slot % MAX_LINKS];
+	return board.down[link->slot % MAX_LINKS];
 }
 
 CORE const struct destination *any_service(const struct packet *p)

@@ -7,6 +7,11 @@
 
 #include "aes.h"
 
+CORE __u64 egress_and_mac(const struct packet *p)
+{
+	return *(const loose64 *)((const __u8 *)p->hop + offsetof(struct hop_field, cons_egress));
+}
+
 /*
  * The 11 bytes of input and the 6 of the MAC fit into two words because the MAC's last byte also
  * picks the set, which frees its place in the tag for the expiry time. An empty entry stands for a
@@ -14,12 +19,9 @@
  */
 CORE struct cached_hop cached_hop_of(const struct packet *p)
 {
-	__u64 egress_and_mac = *(const loose64 *)&p->hop->cons_egress;
-
 	return (struct cached_hop){
-		.input = p->hop->cons_ingress | (__u64)accumulator(p) << 16 |
-	                 (__u64)p->info->timestamp << 32,
-		.tag = egress_and_mac ^ (__u64)p->hop->exp_time << 56,
+		.input = (p->info.whole & ~0xffffULL) | p->hop->cons_ingress,
+		.tag = egress_and_mac(p) ^ (__u64)p->hop->exp_time << 56,
 	};
 }
 
@@ -58,7 +60,7 @@ CORE bool mac_is_valid(const struct packet *p, bool remembered)
 {
 	struct cpu_state *cpu = (struct cpu_state *)p->env;
 	struct cached_hop hop = cached_hop_of(p);
-	__u64 tag = *(const loose64 *)&p->hop->cons_egress;
+	__u64 tag = egress_and_mac(p);
 	struct mac_cache_set *set = &cpu->cache[tag >> (64 - MAC_CACHE_BITS)];
 
 	if (remembered && !RARELY(!cache_holds(set, hop)))

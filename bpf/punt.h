@@ -39,21 +39,20 @@ CORE enum punt_class class_of(__u32 reason)
 	return classes[reason];
 }
 
-CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
+__noinline int has_socket(struct xdp_md *ctx, __u32 number)
 {
-	__be32 flow[MAX_FLOW_WORDS];
+	const struct xdp_link *link = link_number(number);
+	struct bpf_sock_tuple flow;
+	struct bpf_sock *sock;
 
-#pragma unroll
-	for (int i = 0; i < MAX_FLOW_WORDS; i++)
-		flow[i] = link->flow[i].in;
-
-	/* A flow is laid out as a socket tuple. */
-	struct bpf_sock *sock =
-		link->ipv6 ? bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(true),
-	                                       BPF_F_CURRENT_NETNS, 0)
-			   : bpf_sk_lookup_udp(ctx, (void *)flow, 4 * FLOW_WORDS(false),
-	                                       BPF_F_CURRENT_NETNS, 0);
-
+	__builtin_memcpy(&flow, link->addresses, sizeof(link->addresses));
+	if (link->ipv6) {
+		*(loose32 *)&flow.ipv6.sport = link->ports;
+		sock = bpf_sk_lookup_udp(ctx, &flow, sizeof(flow.ipv6), BPF_F_CURRENT_NETNS, 0);
+	} else {
+		*(loose32 *)&flow.ipv4.sport = link->ports;
+		sock = bpf_sk_lookup_udp(ctx, &flow, sizeof(flow.ipv4), BPF_F_CURRENT_NETNS, 0);
+	}
 	if (!sock)
 		return false;
 	bpf_sk_release(sock);
@@ -64,10 +63,8 @@ CORE bool has_socket(struct xdp_md *ctx, const struct xdp_link *link)
 CORE bool would_bounce(struct xdp_md *ctx, __u32 number)
 {
 	const struct xdp_link *link = link_number(number);
-	const struct link_board *board = element(&graft_board, 0);
 
-	return board && board->attended_until[link->core.slot % MAX_LINKS] &&
-	       !has_socket(ctx, link);
+	return board.attended_until[link->core.slot % MAX_LINKS] && !has_socket(ctx, number);
 }
 
 /* A token bucket, kept as the time at which it is full again. */
@@ -130,13 +127,14 @@ CORE bool is_out_of_reach(const struct xdp_md *ctx, const struct transit *transi
 	       frame_end(ctx) - frame_start(ctx) < (long)transit->scion_offset + transit->len;
 }
 
-__noinline int punt_or_drop(struct xdp_md *ctx, __u32 link, __u64 reason)
+__noinline int punt_or_drop(struct xdp_md *ctx, __u64 link, __u64 reason)
 {
 	const struct cpu_state *cpu = this_cpu();
-	struct xdp_counters *counters = cpu ? counters_of(cpu, link) : NULL;
+	struct xdp_counters *counters = cpu ? counters_of(cpu) : NULL;
 
-	if (!counters || reason >= REASON_COUNT)
+	if (!counters || !has_counters(link) || reason >= REASON_COUNT)
 		return XDP_ABORTED;
+	counters += link;
 	/* In generic mode, a train of UDP segments from a sender on this machine is one frame. */
 	if (is_out_of_reach(ctx, &cpu->transit, reason) ||
 	    (reason == REASON_BAD_LENGTH && is_generic(ctx->ingress_ifindex)))

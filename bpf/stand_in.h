@@ -5,6 +5,7 @@
 #pragma once
 
 #include "bfd_packet.h"
+#include "checksum.h"
 #include "egress.h"
 #include "punt.h"
 
@@ -21,10 +22,9 @@
  */
 CORE bool is_unattended(struct xdp_md *ctx, const struct xdp_link *link)
 {
-	const struct link_board *board = element(&graft_board, 0);
-	__u64 until = board ? board->attended_until[link->core.slot % MAX_LINKS] : 0;
+	__u64 until = board.attended_until[link->core.slot % MAX_LINKS];
 
-	return until && (bpf_ktime_get_coarse_ns() > until || !has_socket(ctx, link));
+	return until && (bpf_ktime_get_coarse_ns() > until || !has_socket(ctx, link->core.number));
 }
 
 CORE void exchange_addresses(struct scion_header *header, bool ipv6)
@@ -53,28 +53,29 @@ __noinline int stand_in(struct xdp_md *ctx, __u32 number)
 	if (!cpu || cpu->transit.device || !link->hop.mtu || !is_unattended(ctx, link))
 		return false;
 
-	struct departure d = {link, link, &cpu->transit, &link->hop};
+	struct journey j = {ctx, cpu, &cpu->transit.decision, link, link, &link->hop};
 
-	if (sum_datagram(ctx, &d))
+	if (sum_datagram(&j))
 		return false;
 
-	struct scion_header *header =
-		(void *)(frame_start(ctx) + (cpu->transit.scion_offset & UNDERLAY_LEN_MASK));
+	next_stage(&j);
 
-	if ((const __u8 *)(header + 1) + 2 * HOST_LEN(HOST_IPV6) > frame_end(ctx))
+	struct scion_header *header = scion_packet(&j);
+
+	if ((const __u8 *)(header + 1) + 2 * HOST_LEN(HOST_IPV6) > j.end)
 		return false;
 
 	struct bfd_packet *bfd = (void *)header + 4 * header->header_words;
 	bool ipv6 = header->host_types == (HOST_IPV6 << 4 | HOST_IPV6);
 
-	if ((const __u8 *)(bfd + 1) > frame_end(ctx) || header->next_header != PROTOCOL_BFD ||
+	if ((const __u8 *)(bfd + 1) > j.end || header->next_header != PROTOCOL_BFD ||
 	    bfd->state_flags != BFD_UP << BFD_STATE_SHIFT || (header->host_types && !ipv6))
 		return false;
 	exchange_addresses(header, ipv6);
 	EXCHANGE(bfd->my_discriminator, bfd->your_discriminator);
 	bfd->state_flags |= BFD_INDEPENDENT;
 	/* What was merely exchanged sums to the same. */
-	if (d.sum)
-		d.sum += BE16(BFD_INDEPENDENT);
-	return write_underlay(ctx, &d);
+	if (j.sum)
+		j.sum += BE16(BFD_INDEPENDENT);
+	return write_underlay(&j);
 }

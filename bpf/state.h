@@ -20,10 +20,10 @@ const volatile struct constants constants = {};
 		__uint(value_size, sizeof(value_type)); \
 	} name SEC(".maps")
 
-struct link_table table;
+struct tables tables;
+/* In a section of its own, and so in a map of its own, which outlasts the program. */
+struct link_board board SEC(".data.board");
 
-ARRAY(graft_ifaces, struct interface_entry);
-ARRAY(graft_board, struct link_board);
 ARRAY(graft_cpus, struct cpu_state);
 ARRAY(graft_counters, struct xdp_counters);
 ARRAY(graft_manifest, __u64);
@@ -67,15 +67,35 @@ CORE struct cpu_state *this_cpu(void)
 	return element(&graft_cpus, bpf_get_smp_processor_id());
 }
 
-CORE struct xdp_counters *counters_of(const struct cpu_state *cpu, __u32 link)
+CORE struct xdp_counters *counters_of(const struct cpu_state *cpu)
 {
-	return element(&graft_counters, cpu->first_counter + link);
+	return element(&graft_counters, cpu->number);
+}
+
+/* The verifier does not know that a link's number is within the row. */
+CORE bool has_counters(__u64 link)
+{
+	return link < constants.link_count;
 }
 
 CORE const struct xdp_link *link_number(__u64 number)
 {
 	OPAQUE(number);
-	return &table.links[number % MAX_LINKS];
+	return &tables.links[number % MAX_LINKS];
+}
+
+CORE const struct next_hop *host_at(struct address address)
+{
+	return bpf_map_lookup_elem(&graft_hosts, &address);
+}
+
+CORE const struct next_hop *ipv4_host_at(__be32 address)
+{
+	const struct near_host *near = &tables.hosts[host_place(address)];
+
+	if (!RARELY(near->address != address))
+		return &near->hop;
+	return host_at((struct address){{0, 0, MAPPED_PREFIX, address}});
 }
 
 /* The core's link is the first member of ours. */

@@ -13,44 +13,60 @@ struct next_hop {
 	__u8 destination[6], source[6];
 };
 
-/*
- * A flow is the source and destination addresses and then the ports, just as they follow one
- * another in a frame: three words for IPv4 and nine for IPv6.
- */
-#define FLOW_WORDS(ipv6) ((ipv6) ? MAX_FLOW_WORDS : 3)
+/* A flow is a frame's source and destination addresses and then its ports, just as they lie. */
+#define ADDRESS_WORDS(ipv6) ((ipv6) ? 4 : 1)
 #define MAX_FLOW_WORDS 9
 
 /*
  * Links are found by flow in a table of chains. The controller tries seeds until no chain is longer
- * than this, so the lookup needs no helper call. The hash is the sum of each word times its seed.
+ * than this, so the lookup needs no helper call. The hash is the sum of each part times its seed.
  */
 #define MAX_CHAIN 3
 #define NO_LINK 0xffff
 #define BUCKET_BITS 14
+#define SEED_COUNT 5
+
+/* Which frames a link takes. A bucket without a link leads to one that does not take its flows. */
+enum {
+	TAKES_IPV6 = 1,
+	TAKES_ANYONE = 2 /* its flow has no source address or port */
+};
 
 /*
- * An internal link has no remote address or port. Nor has the extra entry that is kept for the
- * local address of external links, to catch what strangers send there.
+ * An internal link takes anyone's frames. So does the extra entry that is kept for the local
+ * address of external links, to catch what strangers send there. IPv4 needs only the first cache
+ * line.
  */
 struct xdp_link {
 	struct link_entry core;
 	struct next_hop hop;
 	__u16 chain;
+	__u8 takes;
 	__u8 ipv6;
-	__u8 catches_strangers;
-	__u32 address_sum; /* their part of an Internet checksum, folded */
-	struct {
-		__be32 in, out;
-	} flow[MAX_FLOW_WORDS];
-	__u8 padding[8];
+	__u32 address_sum, flow_sum; /* their parts of an Internet checksum, folded */
+	__be32 ports;
+	__be64 addresses[ADDRESS_WORDS(true)]; /* of arriving frames, like the ports */
+} CACHE_LINE;
+
+#define HOST_PLACES (1 << 14)
+
+/* IPv4 hosts, in front of the hash map that has them all. A subnet's hosts stand side by side. */
+struct near_host {
+	__be32 address;
+	struct next_hop hop;
 };
 
-_Static_assert(sizeof(struct xdp_link) == 128, "a link is two cache lines");
+static inline __attribute__((always_inline)) __u32 host_place(__be32 address)
+{
+	return (__builtin_bswap32(address) + (address & 0xffff) * 40503) % HOST_PLACES;
+}
 
 /* Global data, which the program reaches without a lookup. That is worth its fixed size. */
-struct link_table {
+struct tables {
 	struct xdp_link links[MAX_LINKS];
 	__u16 buckets[1 << BUCKET_BITS];
+	struct interface_entry interfaces[1 << 16];
+	struct near_host hosts[HOST_PLACES];
 };
 
 struct aes_key {
@@ -61,7 +77,7 @@ struct constants {
 	__be64 ia;
 	__s64 tai_offset_ms;
 	__u32 link_count;
-	__u64 seeds[MAX_FLOW_WORDS];
+	__u64 seeds[SEED_COUNT];
 	__u32 punt_interval_ns[PUNT_CLASS_COUNT];
 	struct services services;
 	__u32 key_count;
@@ -88,21 +104,21 @@ struct mac_cache_set {
 struct transit {
 	__u32 scion_offset, len;
 	__u64 sum;    /* see start_sum() */
-	__u32 device; /* enum reason: whether the frame came over the sender's device */
+	__u32 device; /* enum reason; see struct frame */
 	struct decision decision;
 };
 
 /* By CPU number. No two CPUs write to the same cache line, here or in the counters. */
 struct cpu_state {
 	__u64 jiffies, wall_ms;
-	__u64 first_counter;
+	__u64 number;
 	__u64 capture_until_ms; /* set by `graft capture` */
 	struct transit transit;
 	__u8 chunk[CHECKSUM_CHUNK + 8];
 	struct mac_cache_set cache[1 << MAC_CACHE_BITS] CACHE_LINE;
 };
 
-/* At cpu * link_count + link. One more row holds what earlier programs counted. */
+/* Each CPU has a row of these, by link. One more row holds what earlier programs counted. */
 struct xdp_counters {
 	__u64 forwarded, received_bytes, sent, sent_bytes;
 	__u64 dropped[REASON_COUNT], punted[REASON_COUNT];

@@ -41,8 +41,8 @@ struct services {
 /* By interface ID. Routers are numbered as in the AS file. */
 struct interface_entry {
 	__u16 owner;
-	__u16 link; /* if the owner runs here */
-	__u32 type; /* enum link_type; LINK_NONE if there is no such interface */
+	__u16 link : 12; /* if the owner runs here */
+	__u16 type : 4;  /* enum link_type; LINK_NONE if there is no such interface */
 };
 
 /* A link as the core sees it. */
@@ -71,8 +71,9 @@ enum {
 };
 
 /* What the core has decided, besides the link. */
-struct decision {
+struct __attribute__((aligned(8))) decision {
 	struct patch patches[PATCH_COUNT]; /* to be applied in this order */
-	struct destination host;           /* if the link is the internal one */
+	struct destination host;
 	__u16 egress;
+	__u8 for_host; /* the link is the internal one, and `host` is set */
 };

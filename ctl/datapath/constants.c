@@ -6,32 +6,27 @@
 
 #define MAX_SEED_ATTEMPTS 1000
 
-static void write_flow(__be32 *words, const struct endpoint *from, const struct endpoint *to,
-                       size_t address_len)
+static uint32_t checksum_part(const void *bytes, size_t len)
 {
-	__be16 ports[] = {htobe16(from->port), htobe16(to->port)};
-	uint8_t *end = mempcpy(words, from->ip.bytes, address_len);
+	uint64_t sum = 0;
 
-	end = mempcpy(end, to->ip.bytes, address_len);
-	memcpy(end, ports, sizeof(ports));
+	FOR_EACH(half, (const uint16_t *)bytes, len / 2)
+		sum += *half;
+	return sum % 0xffff;
 }
 
 static struct xdp_link xdp_link_of(struct link_entry core, const struct endpoint *local,
                                    const struct endpoint *remote)
 {
 	struct xdp_link link = {.core = core, .ipv6 = local->ip.family == AF_INET6};
-	__be32 in[MAX_FLOW_WORDS] = {0}, out[MAX_FLOW_WORDS] = {0};
-	uint64_t sum = 0;
+	__be16 ports[] = {htobe16(remote->port), htobe16(local->port)};
+	size_t len = ip_len(&local->ip);
 
-	write_flow(in, remote, local, ip_len(&local->ip));
-	write_flow(out, local, remote, ip_len(&local->ip));
-	for (int i = 0; i < MAX_FLOW_WORDS; i++) {
-		link.flow[i].in = in[i];
-		link.flow[i].out = out[i];
-	}
-	for (int i = 0; i < FLOW_WORDS(link.ipv6) - 1; i++)
-		sum += in[i];
-	link.address_sum = sum % 0xffff;
+	link.takes = link.ipv6 * TAKES_IPV6 + !remote->port * TAKES_ANYONE;
+	memcpy(mempcpy(link.addresses, remote->ip.bytes, len), local->ip.bytes, len);
+	memcpy(&link.ports, ports, sizeof(ports));
+	link.address_sum = checksum_part(link.addresses, sizeof(link.addresses));
+	link.flow_sum = link.address_sum + checksum_part(ports, sizeof(ports));
 	return link;
 }
 
@@ -46,7 +41,7 @@ static bool is_first_at_address(const struct link_list *links, const struct link
 }
 
 /* Returns how many entries there are with them, even if not all fit. */
-static size_t add_stranger_catchers(struct link_table *table, const struct link_list *links)
+static size_t add_stranger_catchers(struct tables *table, const struct link_list *links)
 {
 	size_t count = links->count;
 
@@ -56,27 +51,24 @@ static size_t add_stranger_catchers(struct link_table *table, const struct link_
 		if (link->kind != LINK_EXTERNAL || !is_first_at_address(links, link) ||
 		    count++ >= MAX_LINKS)
 			continue;
-
-		struct xdp_link *catcher = &table->links[count - 1];
-
-		*catcher = xdp_link_of(table->links[i].core, &link->local, &(struct endpoint){0});
-		catcher->catches_strangers = true;
+		table->links[count - 1] =
+			xdp_link_of(table->links[i].core, &link->local, &(struct endpoint){0});
 	}
 	return count;
 }
 
 /* False if a chain gets too long. */
-static bool chain_links(struct link_table *table, size_t count, const __u64 *seeds)
+static bool chain_links(struct tables *table, size_t count, const __u64 *seeds)
 {
 	uint8_t lengths[G_N_ELEMENTS(table->buckets)] = {0};
 
 	FOR_EACH(bucket, table->buckets, G_N_ELEMENTS(table->buckets))
 		*bucket = NO_LINK;
 	FOR_EACH(link, table->links, count) {
-		uint64_t hash = 0;
+		uint64_t hash = seeds[SEED_COUNT - 1] * link->ports;
 
-		for (int i = 0; i < MAX_FLOW_WORDS; i++)
-			hash += seeds[i] * link->flow[i].in;
+		for (size_t i = 0; i < G_N_ELEMENTS(link->addresses); i++)
+			hash += seeds[i] * link->addresses[i];
 		hash >>= 64 - BUCKET_BITS;
 		if (++lengths[hash] > MAX_CHAIN)
 			return false;
@@ -86,9 +78,8 @@ static bool chain_links(struct link_table *table, size_t count, const __u64 *see
 	return true;
 }
 
-bool fill_link_table(struct link_table *table, struct constants *constants, const as_config *config,
-                     const struct link_list *links, const struct link_board *board,
-                     struct error *err)
+bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
+                 const struct link_list *links, const struct link_board *board, struct error *err)
 {
 	for (size_t i = 0; i < MIN(links->count, MAX_LINKS); i++)
 		table->links[i] = xdp_link_of(link_entry_of(config, links, i, board),
@@ -98,9 +89,10 @@ bool fill_link_table(struct link_table *table, struct constants *constants, cons
 
 	if (count > MAX_LINKS)
 		return fail(err, "XDP takes at most %d links and local ports together", MAX_LINKS);
+	fill_interface_entries(table->interfaces, config, links);
 	constants->link_count = links->count;
 	for (int attempt = 0; attempt < MAX_SEED_ATTEMPTS; attempt++) {
-		FOR_EACH(seed, constants->seeds, MAX_FLOW_WORDS)
+		FOR_EACH(seed, constants->seeds, SEED_COUNT)
 			*seed = (uint64_t)g_random_int() << 32 | g_random_int();
 		if (chain_links(table, count, constants->seeds))
 			return true;
@@ -184,7 +176,6 @@ void fill_constants(struct constants *constants, const as_config *config,
 
 	*constants = (struct constants){.ia = htobe64(config->ia),
 	                                .tai_offset_ms = tai_offset_ms(),
-
 	                                .services = services_of(config),
 	                                .key_count = keys->count,
 #define X(name, rate) .punt_interval_ns[PUNT_##name] = SECOND / MAX(rate, 1),

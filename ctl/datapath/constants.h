@@ -9,6 +9,5 @@ void fill_constants(struct constants *constants, const as_config *config,
                     const struct forwarding_keys *keys);
 
 /* The entries of `links` in their order, then those that catch strangers. It picks the seeds. */
-bool fill_link_table(struct link_table *table, struct constants *constants, const as_config *config,
-                     const struct link_list *links, const struct link_board *board,
-                     struct error *err);
+bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
+                 const struct link_list *links, const struct link_board *board, struct error *err);

@@ -18,7 +18,7 @@ struct version {
 	struct error why;
 };
 
-struct device {
+struct attached_device {
 	int ifindex;
 	enum xdp_choice choice; /* OFF while a program is only adopted */
 	struct attachment attachment;
@@ -29,7 +29,7 @@ struct datapath {
 	struct link_board *board;
 	struct error no_maps;
 	struct version current, prepared;
-	GHashTable *devices; /* of struct device, by ifindex */
+	GHashTable *devices; /* of struct attached_device, by ifindex */
 	/* Of struct resident: adopted programs, whose counts are inherited when they have gone. */
 	GPtrArray *adopted;
 };
@@ -66,13 +66,13 @@ void datapath_free(datapath *dp)
 	g_free(dp);
 }
 
-static struct device *device_at(datapath *dp, int ifindex)
+static struct attached_device *device_at(datapath *dp, int ifindex)
 {
-	struct device *device = g_hash_table_lookup(dp->devices, &ifindex);
+	struct attached_device *device = g_hash_table_lookup(dp->devices, &ifindex);
 
 	if (!device) {
-		device = g_new(struct device, 1);
-		*device = (struct device){ifindex, XDP_CHOICE_OFF, {XDP_CHOICE_OFF}};
+		device = g_new(struct attached_device, 1);
+		*device = (struct attached_device){ifindex, XDP_CHOICE_OFF, {XDP_CHOICE_OFF}};
 		g_hash_table_insert(dp->devices, &device->ifindex, device);
 	}
 	return device;
@@ -177,7 +177,9 @@ static void carry_next_hops(const struct version *old, const struct version *new
 	for (size_t i = 0; i < new->links->count; i++)
 		for (size_t j = 0; j < old->links->count; j++)
 			if (new->keys[i] == old->keys[j])
-				new->code->links[i].hop = old->code->links[j].hop;
+				new->code->tables->links[i].hop = old->code->tables->links[j].hop;
+	memcpy(new->code->tables->hosts, old->code->tables->hosts,
+	       sizeof(new->code->tables->hosts));
 }
 
 /* A frame that a replaced program has begun is still counted there. This outwaits it. */
@@ -228,7 +230,7 @@ static void retire_adopted(datapath *dp, int ifindex)
 }
 
 /* A device counts as generic, which is the safe guess, until it is known to be native. */
-static void note_mode(const datapath *dp, const struct device *device, bool attaching)
+static void note_mode(const datapath *dp, const struct attached_device *device, bool attaching)
 {
 	enum xdp_choice mode = device->attachment.mode;
 
@@ -238,7 +240,7 @@ static void note_mode(const datapath *dp, const struct device *device, bool atta
 		bpf_map_delete_elem(dp->maps.generic, &device->ifindex);
 }
 
-static void attach(datapath *dp, struct device *device)
+static void attach(datapath *dp, struct attached_device *device)
 {
 	struct attachment before = device->attachment;
 
@@ -264,7 +266,7 @@ void datapath_apply(datapath *dp)
 {
 	struct version old = dp->current;
 	GHashTableIter devices;
-	struct device *device;
+	struct attached_device *device;
 
 	dp->current = dp->prepared;
 	dp->prepared = (struct version){0};
@@ -301,7 +303,21 @@ void datapath_set_link(datapath *dp, size_t link, const struct next_hop *hop)
 	struct next_hop wanted = hop ? *hop : (struct next_hop){0};
 
 	if (dp->current.code)
-		dp->current.code->links[link].hop = wanted;
+		dp->current.code->tables->links[link].hop = wanted;
+}
+
+/* A place stays with the first host that took it; another is found in the hash map. */
+static void set_near_host(struct tables *tables, __be32 address, const struct next_hop *hop)
+{
+	struct near_host *near = &tables->hosts[host_place(address)];
+
+	if (near->address && near->address != address)
+		return;
+	if (!hop)
+		__atomic_store_n(&near->address, 0, __ATOMIC_SEQ_CST);
+	near->hop = hop ? *hop : (struct next_hop){0};
+	if (hop)
+		__atomic_store_n(&near->address, address, __ATOMIC_RELEASE);
 }
 
 bool datapath_set_host(datapath *dp, const struct ip *host, const struct next_hop *hop)
@@ -310,15 +326,18 @@ bool datapath_set_host(datapath *dp, const struct ip *host, const struct next_ho
 
 	if (dp->maps.hosts < 0)
 		return true;
-	if (hop)
-		return !bpf_map_update_elem(dp->maps.hosts, &address, hop, BPF_ANY);
-	bpf_map_delete_elem(dp->maps.hosts, &address);
+	if (!hop)
+		bpf_map_delete_elem(dp->maps.hosts, &address);
+	else if (bpf_map_update_elem(dp->maps.hosts, &address, hop, BPF_ANY))
+		return false;
+	if (dp->current.code && host->family == AF_INET)
+		set_near_host(dp->current.code->tables, address.words[3], hop);
 	return true;
 }
 
 struct attachment datapath_attach(datapath *dp, int ifindex, enum xdp_choice choice)
 {
-	struct device *device = device_at(dp, ifindex);
+	struct attached_device *device = device_at(dp, ifindex);
 
 	device->choice = choice;
 	attach(dp, device);
@@ -334,7 +353,7 @@ void datapath_detach(datapath *dp, int ifindex)
 GArray *datapath_devices(const datapath *dp)
 {
 	GArray *ifindexes = g_array_new(false, false, sizeof(int));
-	const struct device *device;
+	const struct attached_device *device;
 	GHashTableIter devices;
 
 	g_hash_table_iter_init(&devices, dp->devices);

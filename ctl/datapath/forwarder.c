@@ -77,18 +77,11 @@ CORE const struct destination *any_service(const struct packet *p)
 	return services->count ? &services->instances[g_random_int() % services->count] : NULL;
 }
 
-static struct info_field current_info(const struct packet *p)
-{
-	return (struct info_field){.accumulator = accumulator(p), .timestamp = p->info->timestamp};
-}
-
 /* With AES in hardware, a cache would save nothing. */
 CORE bool mac_is_valid(const struct packet *p, bool remembered)
 {
-	struct info_field info = current_info(p);
-
 	FOR_EACH(cipher, p->env->ciphers, p->env->cipher_count) {
-		hop_mac(*cipher, &info, p->hop, p->env->last_mac);
+		hop_mac(*cipher, &p->info.field, p->hop, p->env->last_mac);
 		if (CRYPTO_memcmp(p->env->last_mac, p->hop->mac, MAC_LEN) == 0)
 			return true;
 	}
@@ -97,9 +90,7 @@ CORE bool mac_is_valid(const struct packet *p, bool remembered)
 
 CORE void sign_hop(const struct packet *p, struct hop_field *hop)
 {
-	struct info_field info = current_info(p);
-
-	hop_sign(p->env->ciphers[0], &info, hop);
+	hop_sign(p->env->ciphers[0], &p->info.field, hop);
 }
 
 /* The last block of AES-CBC with a zero IV, in place. */
@@ -138,7 +129,7 @@ CORE enum reason check_hvf(const struct packet *p)
 	const loose32 *meta = packet_at(p, p->path_offset);
 	const struct info_field *first = packet_at(p, p->path_offset + META_LEN);
 	nanos sent = BE32(first->timestamp) * SECOND + (BE32(epic->timestamp) + 1LL) * EPIC_TICK;
-	bool arrived_on_last = META_HOP(BE32(*meta)) + 1 == p->hop_count;
+	bool arrived_on_last = META_HOP(BE32(*meta)) + 1 == hop_count(p->meta);
 
 	REQUIRE(sent <= p->env->now + EPIC_CLOCK_SKEW, EPIC_STALE);
 	REQUIRE(sent >= p->env->now - EPIC_LIFETIME - EPIC_CLOCK_SKEW, EPIC_STALE);
@@ -198,7 +189,7 @@ static uint16_t pointer_at(const struct packet *p, enum pointee pointee)
 	case AT_SRC_IA:
 		return offsetof(struct scion_header, src_ia);
 	case AT_INFO:
-		return offset_of(p, p->info) - epic_len;
+		return p->info_offset - epic_len;
 	case AT_HOP:
 		return offset_of(p, p->hop) - epic_len;
 	default:
@@ -210,7 +201,7 @@ static void describe_error(struct verdict *verdict, const struct packet *p)
 {
 	uint8_t code = reasons[verdict->reason].scmp_code;
 
-	if (!in_cons_dir(p) && (code == PROBLEM_CONS_INGRESS || code == PROBLEM_CONS_EGRESS))
+	if (!p->cons_dir && (code == PROBLEM_CONS_INGRESS || code == PROBLEM_CONS_EGRESS))
 		code ^= PROBLEM_CONS_INGRESS ^ PROBLEM_CONS_EGRESS;
 	verdict->scmp_type = reasons[verdict->reason].scmp_type;
 	verdict->scmp_code = code;
@@ -227,7 +218,7 @@ static void conclude_path(struct verdict *verdict, const struct packet *p)
 {
 	rewrite(p->decision, p->header, p->end);
 	verdict->before_egress[0] = (struct patch){p->path_offset, BE32(p->meta)};
-	verdict->before_egress[1] = (struct patch){offset_of(p, p->info), p->info_word};
+	verdict->before_egress[1] = (struct patch){p->info_offset, p->info.word};
 	describe_error(verdict, p);
 	if (verdict->reason == REASON_INGRESS_ALERT)
 		clear_alert(p, ingress_alert(p));
@@ -237,15 +228,9 @@ static void conclude_path(struct verdict *verdict, const struct packet *p)
 
 static void conclude(struct verdict *verdict, const struct packet *p)
 {
-	struct layer upper;
-
 	verdict->link = (p->to ?: p->from)->number;
 	verdict->egress = p->decision->egress;
-	if (p->header_len && find_upper_layer(p, &upper)) {
-		verdict->protocol = upper.protocol;
-		verdict->payload_offset = upper.offset;
-	}
-	if (p->hop_count && verdict->reason != REASON_MALFORMED_PATH)
+	if (p->meta && verdict->reason != REASON_MALFORMED_PATH)
 		conclude_path(verdict, p);
 	else if (!verdict->reason)
 		rewrite(p->decision, p->header, p->end);
@@ -271,8 +256,8 @@ struct verdict forwarder_judge(struct forwarder *forwarder, size_t from, uint8_t
 	conclude(&verdict, &p);
 	if (verdict.reason)
 		return verdict;
-	verdict.to = p.to->kind == LINK_INTERNAL ? endpoint_of_destination(&decision.host)
-	                                         : forwarder->links->links[verdict.link].remote;
+	verdict.to = decision.for_host ? endpoint_of_destination(&decision.host)
+	                               : forwarder->links->links[verdict.link].remote;
 	return verdict;
 }
 

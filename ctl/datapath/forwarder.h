@@ -16,10 +16,6 @@ struct verdict {
 	uint8_t scmp_type, scmp_code;
 	uint16_t pointer;
 
-	/* What follows the extension headers; valid for BFD, alerts and errors. */
-	uint8_t protocol;
-	size_t payload_offset;
-
 	struct patch before_egress[2]; /* for forwarder_too_big() */
 };
 

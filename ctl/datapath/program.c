@@ -1,7 +1,6 @@
 #include "datapath/program.h"
 
 #include "datapath/constants.h"
-#include "datapath/entries.h"
 #include "router.skel.h"
 #include <bpf/bpf.h>
 #include <sys/mman.h>
@@ -35,12 +34,12 @@ void quiet_bpf_libraries(void)
 	libxdp_set_print(log_libxdp);
 }
 
-static bool create_like(int *fd, const struct bpf_map *map, struct error *err)
+static bool create_like(int *fd, const struct bpf_map *map, const char *name, struct error *err)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = bpf_map__map_flags(map));
 
 	if (*fd < 0)
-		*fd = bpf_map_create(bpf_map__type(map), bpf_map__name(map), bpf_map__key_size(map),
+		*fd = bpf_map_create(bpf_map__type(map), name, bpf_map__key_size(map),
 		                     bpf_map__value_size(map), bpf_map__max_entries(map), &options);
 	return *fd >= 0 || fail_errno(err, "cannot create a BPF map");
 }
@@ -52,9 +51,9 @@ bool lasting_maps_create(struct lasting_maps *maps, struct error *err)
 	if (!model)
 		return fail_errno(err, "cannot open the XDP program");
 
-	bool created = create_like(&maps->board, model->maps.graft_board, err) &&
-	               create_like(&maps->hosts, model->maps.graft_hosts, err) &&
-	               create_like(&maps->generic, model->maps.graft_generic, err);
+	bool created = create_like(&maps->board, model->maps.data_board, "graft_board", err) &&
+	               create_like(&maps->hosts, model->maps.graft_hosts, "graft_hosts", err) &&
+	               create_like(&maps->generic, model->maps.graft_generic, "graft_generic", err);
 
 	router_bpf__destroy(model);
 	return created;
@@ -87,14 +86,13 @@ static bool size_maps(struct router_bpf *bpf, const struct program_source *sourc
 	int cpus = libbpf_num_possible_cpus();
 	size_t manifest_values = g_bytes_get_size(source->manifest) / sizeof(uint64_t);
 
-	return cpus > 0 && !bpf_map__reuse_fd(bpf->maps.graft_board, source->maps->board) &&
+	return cpus > 0 && !bpf_map__reuse_fd(bpf->maps.data_board, source->maps->board) &&
 	       !bpf_map__reuse_fd(bpf->maps.graft_hosts, source->maps->hosts) &&
 	       !bpf_map__reuse_fd(bpf->maps.graft_generic, source->maps->generic) &&
-	       !bpf_map__set_max_entries(bpf->maps.graft_ifaces,
-	                                 interface_entry_count(source->config)) &&
 	       !bpf_map__set_max_entries(bpf->maps.graft_cpus, cpus) &&
-	       !bpf_map__set_max_entries(bpf->maps.graft_counters,
-	                                 (cpus + 1) * source->links->count) &&
+	       !bpf_map__set_max_entries(bpf->maps.graft_counters, cpus + 1) &&
+	       !bpf_map__set_value_size(bpf->maps.graft_counters,
+	                                source->links->count * sizeof(struct xdp_counters)) &&
 	       !bpf_map__set_max_entries(bpf->maps.graft_manifest, manifest_values);
 }
 
@@ -112,13 +110,8 @@ static bool fill_array(const struct bpf_map *map, const void *content)
 
 static bool fill_maps(program *code, const struct program_source *source)
 {
-	const struct router_bpf *bpf = code->plain;
-	g_autofree struct interface_entry *interfaces =
-		g_new0(struct interface_entry, interface_entry_count(source->config));
-
-	fill_interface_entries(interfaces, source->config, source->links);
-	return fill_array(bpf->maps.graft_ifaces, interfaces) &&
-	       fill_array(bpf->maps.graft_manifest, g_bytes_get_data(source->manifest, NULL)) &&
+	return fill_array(code->plain->maps.graft_manifest,
+	                  g_bytes_get_data(source->manifest, NULL)) &&
 	       (code->book = ledger_open(program_fd(code)));
 }
 
@@ -136,13 +129,13 @@ static bool load(program *code, const struct program_source *source, struct erro
 	if (!bpf || !size_maps(bpf, source))
 		return fail_errno(err, "cannot open the XDP program");
 	fill_constants(&bpf->rodata->constants, source->config, source->keys);
-	if (!fill_link_table(&bpf->bss->table, &bpf->rodata->constants, source->config,
-	                     source->links, source->board, err))
+	if (!fill_tables(&bpf->bss->tables, &bpf->rodata->constants, source->config, source->links,
+	                 source->board, err))
 		return false;
 	if (router_bpf__load(bpf))
 		return fail_errno(err, "the kernel refuses the XDP program, which needs Linux 6.1");
 	keep_from_children(bpf);
-	code->links = bpf->bss->table.links;
+	code->tables = &bpf->bss->tables;
 	return fill_maps(code, source) || fail_errno(err, "cannot fill the BPF maps");
 }
 

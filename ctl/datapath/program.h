@@ -21,7 +21,7 @@ typedef struct program {
 		struct router_bpf *bpf;
 		struct xdp_program *component;
 	} extensions[VARIANT_COUNT];
-	struct xdp_link *links; /* mapped */
+	struct tables *tables; /* mapped */
 	ledger *book;
 } program;
 

@@ -16,12 +16,12 @@ CORE __u16 egress_of(const struct hop_field *hop, bool cons_dir)
 
 CORE __u8 ingress_alert(const struct packet *p)
 {
-	return in_cons_dir(p) ? HOP_INGRESS_ALERT : HOP_EGRESS_ALERT;
+	return p->cons_dir ? HOP_INGRESS_ALERT : HOP_EGRESS_ALERT;
 }
 
 CORE __u8 egress_alert(const struct packet *p)
 {
-	return in_cons_dir(p) ? HOP_EGRESS_ALERT : HOP_INGRESS_ALERT;
+	return p->cons_dir ? HOP_EGRESS_ALERT : HOP_INGRESS_ALERT;
 }
 
 CORE __u32 internal_link(const struct packet *p)
@@ -39,7 +39,7 @@ CORE __u32 link_towards(const struct packet *p, const struct interface_entry *in
 
 CORE enum reason check_expiry(const struct packet *p)
 {
-	__u64 made = (__u64)BE32(p->info->timestamp) * 1000;
+	__u64 made = (__u64)BE32(p->info.field.timestamp) * 1000;
 
 	REQUIRE(made + (__u64)(p->hop->exp_time + 1) * EXP_TIME_UNIT_MS >= wall_clock_ms(p),
 	        EXPIRED);
@@ -54,18 +54,25 @@ CORE enum reason check_length(const struct packet *p)
 
 CORE enum reason check_ingress(const struct packet *p)
 {
-	REQUIRE(ingress_of(p->hop, in_cons_dir(p)) == p->from->interface, WRONG_INGRESS);
+	REQUIRE(ingress_of(p->hop, p->cons_dir) == p->from->interface, WRONG_INGRESS);
 	return REASON_NONE;
+}
+
+CORE bool starts_later_segment(__u32 meta)
+{
+	__u32 past_first = META_HOP(meta) - META_SEGMENT_LEN(meta, 0);
+
+	return past_first == 0 || past_first == META_SEGMENT_LEN(meta, 1);
 }
 
 /* The interface by which a packet entered the AS. A sibling may have crossed over since. */
 CORE __u16 entry_interface(const struct packet *p)
 {
-	if (p->peering_hop || META_HOP(p->meta) != p->segment_start)
-		return ingress_of(p->hop, in_cons_dir(p));
+	if (p->peering_hop || !starts_later_segment(p->meta))
+		return ingress_of(p->hop, p->cons_dir);
 
-	const struct info_field *info = field_before(p, p->info, sizeof(*info));
-	const struct hop_field *previous = field_before(p, p->hop, sizeof(*previous));
+	const struct info_field *info = field_before(p, p->info_offset, sizeof(*info));
+	const struct hop_field *previous = field_before(p, offset_of(p, p->hop), sizeof(*previous));
 
 	if (!holds(p, info, sizeof(*info)) || !holds(p, previous, sizeof(*previous)))
 		return 0;
@@ -140,6 +147,6 @@ CORE enum reason check_link_types(const struct packet *p, __u32 out, bool crosse
 	if (crossed)
 		REQUIRE(turn & TURNS_BETWEEN_SEGMENTS, BAD_SEGMENT_CHANGE);
 	else
-		REQUIRE(turn & TURNS_WITHIN_SEGMENT || !from_outside(p), BAD_LINK_TYPES);
+		REQUIRE(turn & TURNS_WITHIN_SEGMENT || !p->from_outside, BAD_LINK_TYPES);
 	return REASON_NONE;
 }

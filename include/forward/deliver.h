@@ -103,7 +103,7 @@ CORE enum reason deliver(struct packet *p)
 
 	REQUIRE(holds(p, host, sizeof(struct address)), MALFORMED_HEADER);
 	p->to = link_at(p, internal_link(p));
-	REQUIRE(p->to, NO_ROUTE);
+	p->decision->for_host = true;
 	if (RARELY(dst_type(p) == HOST_SERVICE))
 		return find_service(p, host);
 	REQUIRE(dst_type(p) == HOST_IPV4 || dst_type(p) == HOST_IPV6, BAD_DESTINATION_HOST);

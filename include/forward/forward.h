@@ -15,9 +15,9 @@ CORE enum reason arrive_from_outside(struct packet *p)
 	TRY(check_ingress(p));
 	TRY(check_length(p));
 	TRY(check_inbound_addresses(p));
-	if (!in_cons_dir(p) && !p->peering_hop) {
-		p->info_word = accumulated(p);
-		patch(p, PATCH_INGRESS, offset_of(p, p->info), p->info_word);
+	if (!p->cons_dir && !p->peering_hop) {
+		p->info = accumulated(p);
+		patch(p, PATCH_INGRESS, p->info_offset, p->info.word);
 	}
 	TRY(check_mac(p));
 	REQUIRE(!(p->hop->flags & ingress_alert(p)), INGRESS_ALERT);
@@ -35,7 +35,7 @@ CORE enum reason arrive_from_inside(struct packet *p)
 
 CORE bool must_cross_over(const struct packet *p)
 {
-	return ends_segment(p) && !is_last_hop(p) && !p->peering_hop;
+	return p->place == AT_SEGMENT_END && !p->peering_hop;
 }
 
 /* The AS has a hop field in both segments, and both must hold. */
@@ -43,11 +43,10 @@ CORE enum reason cross_over(struct packet *p)
 {
 	p->meta = advanced(p);
 	p->decision->patches[PATCH_META].word = BE32(p->meta);
-	p->info++;
 	p->hop++;
-	REQUIRE(holds(p, p->info, sizeof(*p->info)) && holds(p, p->hop, sizeof(*p->hop)),
+	p->place = WITHIN_SEGMENT; /* the new one has two hop fields at least */
+	REQUIRE(read_info(p, p->info_offset + sizeof(p->info)) && holds(p, p->hop, sizeof(*p->hop)),
 	        MALFORMED_PATH);
-	p->info_word = *(loose32 *)p->info;
 	TRY(check_expiry(p));
 	return check_mac(p);
 }
@@ -55,17 +54,17 @@ CORE enum reason cross_over(struct packet *p)
 /* The router by which a packet enters checks the turn, even if a sibling has the interface. */
 CORE enum reason choose_egress(struct packet *p, bool crossed)
 {
-	__u16 egress = egress_of(p->hop, in_cons_dir(p));
+	__u16 egress = egress_of(p->hop, p->cons_dir);
 
 	p->decision->egress = egress;
-	if (RARELY(egress == 0) && from_outside(p))
+	if (RARELY(egress == 0) && p->from_outside)
 		return check_link_types(p, LINK_NONE, crossed) ?: REASON_UNKNOWN_EGRESS;
 
 	const struct interface_entry *interface = interface_at(p, egress);
 
 	REQUIRE(interface && interface->type != LINK_NONE, UNKNOWN_EGRESS);
 	p->to = link_at(p, link_towards(p, interface));
-	REQUIRE(p->to && (from_outside(p) || p->to->kind == LINK_EXTERNAL), UNKNOWN_EGRESS);
+	REQUIRE(p->from_outside || p->to->kind == LINK_EXTERNAL, UNKNOWN_EGRESS);
 	return check_link_types(p, interface->type, crossed);
 }
 
@@ -78,8 +77,8 @@ CORE enum reason leave(struct packet *p, bool crossed)
 	REQUIRE(!(p->hop->flags & egress_alert(p)), EGRESS_ALERT);
 	REQUIRE(!link_is_down(p, p->to), LINK_DOWN);
 	REQUIRE(!is_last_hop(p), PATH_ENDS);
-	if (in_cons_dir(p) && !p->peering_hop)
-		patch(p, PATCH_EGRESS, offset_of(p, p->info), accumulated(p));
+	if (p->cons_dir && !p->peering_hop)
+		patch(p, PATCH_EGRESS, p->info_offset, accumulated(p).word);
 	p->decision->patches[PATCH_META].word = BE32(advanced(p));
 	return REASON_NONE;
 }
@@ -87,8 +86,8 @@ CORE enum reason leave(struct packet *p, bool crossed)
 CORE enum reason follow_path(struct packet *p)
 {
 	TRY(check_expiry(p));
-	TRY(from_outside(p) ? arrive_from_outside(p) : arrive_from_inside(p));
-	if (from_outside(p) && is_last_hop(p))
+	TRY(p->from_outside ? arrive_from_outside(p) : arrive_from_inside(p));
+	if (p->from_outside && is_last_hop(p))
 		return deliver(p);
 
 	bool crossing = must_cross_over(p);
@@ -104,7 +103,7 @@ CORE bool needs_hvf(const struct packet *p)
 	const loose32 *meta =
 		packet_at(p, p->decision->patches[PATCH_META].offset & HEADER_OFFSET_MASK);
 
-	return !holds(p, meta, META_LEN) || META_HOP(BE32(*meta)) + 2 >= p->hop_count;
+	return !holds(p, meta, META_LEN) || META_HOP(BE32(*meta)) + 2 >= hop_count(p->meta);
 }
 
 CORE enum reason follow_scion_or_epic(struct packet *p)
@@ -119,7 +118,6 @@ CORE enum reason follow_scion_or_epic(struct packet *p)
 
 CORE enum reason forward(struct packet *p)
 {
-	p->decision->patches[PATCH_INGRESS].offset = p->decision->patches[PATCH_EGRESS].offset = 0;
 	TRY(parse_header(p));
 
 	__u8 type = p->header->path_type;

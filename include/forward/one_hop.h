@@ -42,10 +42,10 @@ CORE enum reason leave_by_one_hop(struct packet *p)
 	REQUIRE(src_ia(p) == local_ia(p), BAD_ONE_HOP);
 	REQUIRE(interface && interface->type != LINK_NONE, BAD_ONE_HOP);
 	p->to = link_at(p, link_towards(p, interface));
-	REQUIRE(p->to && p->to->kind == LINK_EXTERNAL, BAD_ONE_HOP);
+	REQUIRE(p->to->kind == LINK_EXTERNAL, BAD_ONE_HOP);
 	REQUIRE(dst_ia(p) == p->to->neighbour, BAD_ONE_HOP);
 	REQUIRE(mac_is_valid(p, false), BAD_MAC);
-	patch(p, PATCH_META, p->path_offset, accumulated(p));
+	patch(p, PATCH_META, p->path_offset, accumulated(p).word);
 	return REASON_NONE;
 }
 
@@ -57,9 +57,8 @@ CORE enum reason follow_one_hop(struct packet *p)
 	        MALFORMED_PATH);
 	if (is_bfd(p))
 		return REASON_BFD;
-	p->info = &path->info;
+	REQUIRE(read_info(p, p->path_offset), MALFORMED_PATH);
 	p->hop = &path->hops[0];
-	p->info_word = *(loose32 *)p->info;
-	REQUIRE(in_cons_dir(p), BAD_ONE_HOP);
-	return from_outside(p) ? enter_by_one_hop(p) : leave_by_one_hop(p);
+	REQUIRE(p->cons_dir, BAD_ONE_HOP);
+	return p->from_outside ? enter_by_one_hop(p) : leave_by_one_hop(p);
 }

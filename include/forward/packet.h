@@ -48,6 +48,20 @@ struct layer {
 	__u32 protocol, offset;
 };
 
+/* An info field, in a register. A router rewrites only its first word. */
+union info {
+	__u64 whole;
+	__u32 word;
+	struct info_field field;
+};
+
+/* Of the current hop field. */
+enum place {
+	WITHIN_SEGMENT,
+	AT_SEGMENT_END,
+	AT_PATH_END
+};
+
 struct packet {
 	/* Given. */
 	struct environment *env;
@@ -57,20 +71,21 @@ struct packet {
 	const struct link_entry *from;
 
 	/* Parsed. */
+	bool from_outside;
 	__u32 path_offset, header_len;
-	__u32 segment_start, segment_end,
-		hop_count; /* in hop fields; the segment is that of arrival */
-	__u32 peering_hop;
+	bool peering_hop;
 
-	/* The current position, and the info field's first word as it would now be. */
+	/* The current position, and the info field as it would now be. */
 	__u32 meta;
-	struct info_field *info;
+	enum place place;
+	__u32 info_offset;
+	union info info;
+	bool cons_dir;
 	struct hop_field *hop;
-	__u32 info_word;
 
 	/* Decided. */
 	const struct link_entry *to;
-	struct decision *decision;
+	struct decision *decision; /* given zeroed */
 };
 
 /* Whoever includes the core defines these. */
@@ -85,12 +100,17 @@ CORE bool mac_is_valid(const struct packet *p, bool remembered);
 CORE void sign_hop(const struct packet *p, struct hop_field *hop);
 CORE enum reason check_hvf(const struct packet *p);
 
-CORE void *packet_at(const struct packet *p, __u64 offset)
+CORE void *field_at(const void *base, __u64 offset)
 {
-	__u8 *at = (__u8 *)p->header + offset;
+	__u8 *at = (__u8 *)base + offset;
 
 	OPAQUE(at);
 	return at;
+}
+
+CORE void *packet_at(const struct packet *p, __u64 offset)
+{
+	return field_at(p->header, offset);
 }
 
 #define HEADER_OFFSET_MASK 0x3ff
@@ -102,14 +122,15 @@ CORE __u32 offset_of(const struct packet *p, const void *field)
 
 CORE void patch(const struct packet *p, int which, __u32 offset, __u32 word)
 {
-	p->decision->patches[which] = (struct patch){offset, word};
+	__builtin_assume(offset != 0);
+	p->decision->patches[which].offset = offset;
+	p->decision->patches[which].word = word;
 }
 
 /* The field before one in the header. The verifier allows no step back from a pointer. */
-CORE const void *field_before(const struct packet *p, const void *field, __u32 len)
+CORE const void *field_before(const struct packet *p, __u64 offset, __u32 len)
 {
-	__u64 offset = offset_of(p, field) - len;
-
+	offset -= len;
 	OPAQUE(offset);
 	return packet_at(p, offset & HEADER_OFFSET_MASK);
 }
@@ -119,33 +140,21 @@ CORE bool holds(const struct packet *p, const void *at, __u32 len)
 	return (const __u8 *)at + len <= (const __u8 *)p->end;
 }
 
-CORE bool from_outside(const struct packet *p)
+CORE bool is_last_hop(const struct packet *p)
 {
-	return p->from->kind == LINK_EXTERNAL;
+	return p->place == AT_PATH_END;
 }
 
-/* An info field opens with flags, a reserved byte and the accumulator. */
-union info_word {
-	__u32 word;
-	struct {
-		__u8 flags, reserved;
-		__be16 accumulator;
-	};
-};
-
-CORE __be16 accumulator(const struct packet *p)
+CORE bool read_info(struct packet *p, __u32 offset)
 {
-	return (union info_word){p->info_word}.accumulator;
-}
+	const loose64 *info = packet_at(p, offset);
 
-CORE bool has_flag(const struct packet *p, __u8 flag)
-{
-	return (union info_word){p->info_word}.flags & flag;
-}
-
-CORE bool in_cons_dir(const struct packet *p)
-{
-	return has_flag(p, INFO_CONS_DIR);
+	if (!holds(p, info, sizeof(*info)))
+		return false;
+	p->info_offset = offset;
+	p->info.whole = *info;
+	p->cons_dir = p->info.field.flags & INFO_CONS_DIR;
+	return true;
 }
 
 CORE __be64 dst_ia(const struct packet *p)

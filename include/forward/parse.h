@@ -48,13 +48,20 @@ CORE bool find_upper_layer(const struct packet *p, struct layer *layer)
 	return skip_extensions(p, layer);
 }
 
+/* HOST_LEN() of both together: the product has the sum of the two length codes in its middle. */
+CORE __u32 hosts_len(__u8 types)
+{
+	return 8 + ((types & 0x33) * 0x11 >> 2 & 0x1c);
+}
+
 CORE enum reason parse_header(struct packet *p)
 {
 	const struct scion_header *header = p->header;
 
 	if (RARELY(!holds(p, header, sizeof(*header)) || !is_known_protocol(header->next_header)))
 		return p->from->kind == LINK_INTERNAL ? REASON_NOT_SCION : REASON_MALFORMED_HEADER;
-	p->path_offset = sizeof(*header) + HOST_LEN(dst_type(p)) + HOST_LEN(src_type(p));
+	p->from_outside = p->from->kind == LINK_EXTERNAL;
+	p->path_offset = sizeof(*header) + hosts_len(header->host_types);
 	p->header_len = 4 * header->header_words;
 	REQUIRE(p->path_offset <= p->header_len && p->header_len <= p->len, MALFORMED_HEADER);
 
@@ -74,63 +81,83 @@ CORE __u32 at_least(__u32 value, __u32 bound)
 	return difference >> 31;
 }
 
-CORE bool is_last_hop(const struct packet *p)
+/*
+ * The three segment lengths are worked on at once, as the upper three bytes of a word. Multiplying
+ * such a word by RUNNING_SUM adds each byte to those above it.
+ */
+#define HOP_FIELD_LEN ((__u32)sizeof(struct hop_field))
+#define EACH_SEGMENT 0x01010100U
+#define RUNNING_SUM 0x010101
+
+CORE __u32 segment_lengths(__u32 meta)
 {
-	return META_HOP(p->meta) + 1 == p->hop_count;
+	return META_SEGMENT_LEN(meta, 0) << 8 | META_SEGMENT_LEN(meta, 1) << 16 |
+	       META_SEGMENT_LEN(meta, 2) << 24;
 }
 
-/* Checks the segment lengths and points at the current info and hop fields. */
-CORE enum reason locate_hop(struct packet *p)
+CORE __u32 hop_count(__u32 meta)
 {
-	__u32 first = META_SEGMENT_LEN(p->meta, 0), second = META_SEGMENT_LEN(p->meta, 1);
-	__u32 third = META_SEGMENT_LEN(p->meta, 2), hop = META_HOP(p->meta);
-	__u32 has_second = at_least(second, 1), has_third = at_least(third, 1);
-	__u32 infos = p->path_offset + META_LEN;
-	__u32 hops = infos + (1 + has_second + has_third) * sizeof(struct info_field);
-	/* The product has the running sums of the lengths, one in each byte. */
-	__u32 bounds = (first << 8 | second << 16 | third << 24) * 0x010101;
+	return segment_lengths(meta) * RUNNING_SUM >> 24;
+}
 
-	p->hop_count = bounds >> 24;
-	REQUIRE(first && has_third <= has_second && p->hop_count <= MAX_HOPS, MALFORMED_PATH);
-	REQUIRE(hops + p->hop_count * sizeof(struct hop_field) <= p->header_len, MALFORMED_PATH);
-	bounds >>= 8 * META_INFO(p->meta);
-	p->segment_start = bounds & 0xff;
-	p->segment_end = bounds >> 8 & 0xff;
-	REQUIRE(p->segment_start <= hop && hop < p->segment_end, MALFORMED_PATH);
-	p->info = packet_at(p, infos + META_INFO(p->meta) * sizeof(struct info_field));
-	p->hop = packet_at(p, hops + hop * sizeof(struct hop_field));
-	REQUIRE(holds(p, p->info, sizeof(*p->info)) && holds(p, p->hop, sizeof(*p->hop)),
-	        MALFORMED_PATH);
-	return REASON_NONE;
+/* The top bit of each byte whose segment has at least so many hop fields. */
+CORE __u32 segments_with(__u32 lengths, __u32 hops)
+{
+	return (lengths + (0x80 - hops) * EACH_SEGMENT) & 0x80 * EACH_SEGMENT;
 }
 
 /* Only a peering path, which has two segments, may have a segment of one hop field. */
-CORE enum reason check_segments(struct packet *p)
+CORE enum reason check_segments(struct packet *p, __u32 lengths)
 {
-	__u32 meta = p->meta;
+	__u32 present = segments_with(lengths, 1);
 
-	OPAQUE(meta); /* the lengths are quicker found again than kept */
-
-	__u32 first = META_SEGMENT_LEN(meta, 0), second = META_SEGMENT_LEN(meta, 1);
-	__u32 third = META_SEGMENT_LEN(meta, 2);
-
-	if (!RARELY(has_flag(p, INFO_PEERING))) {
-		REQUIRE(first != 1 && second != 1 && third != 1, MALFORMED_PATH);
+	if (RARELY(p->info.field.flags & INFO_PEERING)) {
+		REQUIRE(present == 0x808000, MALFORMED_PATH);
+		p->peering_hop = (lengths >> 8 & 0xff) - META_HOP(p->meta) <= 1;
 		return REASON_NONE;
 	}
-	REQUIRE(second && !third, MALFORMED_PATH);
-	p->peering_hop = at_least(META_HOP(meta) + 1, first) & at_least(first, META_HOP(meta));
+	REQUIRE(present == segments_with(lengths, 2), MALFORMED_PATH);
+	/* No segment follows an empty one. */
+	REQUIRE(((present << 8 | 0x8000) & present) == present, MALFORMED_PATH);
+	return REASON_NONE;
+}
+
+/* Points at the current hop field, which must be in the current segment. */
+CORE enum reason locate_hop(struct packet *p, __u32 lengths)
+{
+	__u32 infos_len = (__u64)segments_with(lengths, 1) * RUNNING_SUM >> 28 &
+	                  3 * sizeof(struct info_field);
+	__u32 hops = p->path_offset + META_LEN + infos_len, bounds = lengths * RUNNING_SUM;
+	__u32 count = bounds >> 24, hop = META_HOP(p->meta);
+
+	REQUIRE(count <= MAX_HOPS && hops + count * HOP_FIELD_LEN <= p->header_len, MALFORMED_PATH);
+	p->hop = packet_at(p, hops + hop * HOP_FIELD_LEN);
+	REQUIRE(holds(p, p->hop, HOP_FIELD_LEN), MALFORMED_PATH);
+	bounds >>= 8 * META_INFO(p->meta);
+	REQUIRE((bounds & 0xff) <= hop, MALFORMED_PATH);
+
+	__u32 end = bounds >> 8 & 0xff;
+
+	p->place = WITHIN_SEGMENT;
+	if (RARELY(hop + 1 >= end)) {
+		REQUIRE(hop < end, MALFORMED_PATH);
+		p->place = end == count ? AT_PATH_END : AT_SEGMENT_END;
+	}
 	return REASON_NONE;
 }
 
 CORE enum reason parse_path(struct packet *p)
 {
-	loose32 *meta = packet_at(p, p->path_offset);
+	const loose32 *meta = packet_at(p, p->path_offset);
 
 	REQUIRE(holds(p, meta, META_LEN), MALFORMED_PATH);
-	p->meta = BE32(*meta);
 	patch(p, PATCH_META, p->path_offset, *meta);
-	TRY(locate_hop(p));
-	p->info_word = *(loose32 *)p->info;
-	return check_segments(p);
+	p->meta = BE32(*meta);
+	OPAQUE(p->meta);
+	REQUIRE(read_info(p, p->path_offset + META_LEN + 8 * META_INFO(p->meta)), MALFORMED_PATH);
+
+	__u32 lengths = segment_lengths(p->meta);
+
+	TRY(check_segments(p, lengths));
+	return locate_hop(p, lengths);
 }
