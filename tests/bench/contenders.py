@@ -66,6 +66,14 @@ class Ceiling(Contender):
         return output in traffic.frames
 
 
+class SpreadCeiling(Ceiling):
+    def start(self) -> None:
+        [loop] = self.loops
+        loop.fill_cpumap()
+        for device in loop.devices:
+            loop.attach(self.near, device, "spread")
+
+
 class Linux(Contender):
     """Routes IPv4 between the two neighbours, with the same packets as its payload."""
 

@@ -8,6 +8,8 @@
 
 /* The frames of a list differ in no more than this. */
 #define HEAD_WORDS 21
+#define SPREAD_CORES 2
+#define FLOW_ID_END 45 /* its last byte, in an IPv4 frame */
 #define SAMPLES 16
 #define SAMPLE_EVERY 4099
 #define MAX_SAMPLE_LEN 1536
@@ -31,6 +33,13 @@ struct {
 	__type(value, struct head);
 	__uint(map_flags, BPF_F_MMAPABLE);
 } heads SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_CPUMAP);
+	__uint(max_entries, SPREAD_CORES);
+	__type(key, __u32);
+	__type(value, struct bpf_cpumap_val);
+} cores SEC(".maps");
 
 struct control control;
 
@@ -70,6 +79,23 @@ int turn_round(struct xdp_md *ctx)
 /* The ceiling: a router that reads nothing. */
 SEC("xdp")
 int redirect(struct xdp_md *ctx)
+{
+	return bpf_redirect(control.ceiling_out, 0);
+}
+
+/* The ceiling for one link on two cores: a core is chosen by SCION flow ID, and redirects. */
+SEC("xdp")
+int spread(struct xdp_md *ctx)
+{
+	const __u8 *frame = (void *)(long)ctx->data;
+
+	if (frame + FLOW_ID_END + 1 > (const __u8 *)(long)ctx->data_end)
+		return XDP_PASS;
+	return bpf_redirect_map(&cores, frame[FLOW_ID_END] % SPREAD_CORES, 0);
+}
+
+SEC("xdp/cpumap")
+int redirect_spread(struct xdp_md *ctx)
 {
 	return bpf_redirect(control.ceiling_out, 0);
 }

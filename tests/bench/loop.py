@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import os
 import socket
+import struct
 import time
 from contextlib import ExitStack
 from typing import Any, Callable, Sequence
@@ -61,11 +62,19 @@ class Loop:
     def map(self, name: str) -> Any:
         return call("bpf_object__find_map_by_name", self.object, name.encode(), pointer=True)
 
+    def program(self, name: str) -> int:
+        return int(call("bpf_program__fd", call(
+            "bpf_object__find_program_by_name", self.object, name.encode(), pointer=True)))
+
     def attach(self, side: Namespace, device: str, name: str) -> None:
-        program = call("bpf_object__find_program_by_name", self.object, name.encode(), pointer=True)
         with entered(side.name):
-            call("bpf_xdp_attach", socket.if_nametoindex(device), call("bpf_program__fd", program),
+            call("bpf_xdp_attach", socket.if_nametoindex(device), self.program(name),
                  XDP_FLAGS_DRV_MODE, None)
+
+    def fill_cpumap(self) -> None:
+        for cpu in (0, 1):
+            call("bpf_map_update_elem", call("bpf_map__fd", self.map("cores")),
+                 struct.pack("I", cpu), struct.pack("Ii", 1024, self.program("redirect_spread")), 0)
 
     def load(self, frames: Sequence[bytes], inbound: int = 0) -> None:
         """The frames are to enter by devices[inbound]."""

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from random import Random
 from typing import Iterator
 
-from bench.contenders import Ceiling, Graft, compete
+from bench.contenders import Ceiling, Graft, SpreadCeiling, compete
 from bench.figure import Figure, Options
 from bench.traffic import Network, Traffic, external
 from datapath.generator import Crossing
@@ -49,8 +49,22 @@ def cores(options: Options) -> Iterator[Figure]:
             yield Figure(f"{name} links on two cores", "Mpps", rates, "one core", base, bound)
 
 
+def spread(options: Options) -> Iterator[Figure]:
+    """If even a bare redirect behind a cpumap is slower than Graft on one core, that cannot win."""
+    network = Network(PAIR)
+    with ExitStack() as stack:
+        field = [Graft(stack, network), SpreadCeiling(stack, network)]
+        for contender in field:
+            contender.load(Traffic(network, [Crossing(1, 2)]))
+        base, rates = compete(field, options.rounds)
+        yield Figure("Bare redirect, one link spread by a cpumap", "Mpps", rates,
+                     "Graft on one core", base)
+
+
 def measure(options: Options) -> Iterator[Figure]:
     if options.wants("size"):
         yield from size(options)
     if options.wants("cores") and len(os.sched_getaffinity(0)) > 1:
         yield from cores(options)
+    if options.wants("spread") and {0, 1} <= os.sched_getaffinity(0):
+        yield from spread(options)
