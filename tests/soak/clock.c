@@ -9,6 +9,7 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
@@ -21,6 +22,7 @@ __attribute__((constructor)) static void map_offset(int argc, char **argv)
 {
 	char path[PATH_MAX];
 
+	true_clock = dlsym(RTLD_NEXT, "clock_gettime");
 	snprintf(path, sizeof(path), "%s.clock", argv[argc - 1]);
 
 	int fd = open(path, O_RDONLY);
@@ -36,10 +38,9 @@ __attribute__((constructor)) static void map_offset(int argc, char **argv)
 
 int clock_gettime(clockid_t id, struct timespec *tp)
 {
-	if (!true_clock)
-		true_clock = dlsym(RTLD_NEXT, "clock_gettime");
-
-	int result = true_clock(id, tp);
+	/* ASan's allocator asks before the constructor has run, and dlsym() would enter it again.
+	 */
+	int result = true_clock ? true_clock(id, tp) : (int)syscall(SYS_clock_gettime, id, tp);
 
 	if (result == 0 && offset && (id == CLOCK_REALTIME || id == CLOCK_REALTIME_COARSE))
 		tp->tv_sec += *offset;
