@@ -29,3 +29,17 @@ bool advice_decode(struct bytes wire, struct advice *advice)
 		advice->exits.words[i / 8] |= (uint64_t)wire.data[ADVICE_HEADER + i] << i % 8 * 8;
 	return true;
 }
+
+uint8_t exits_draw(const struct exits *set, uint64_t lot)
+{
+	size_t rank = lot % exits_count(set), i = 0;
+
+	while (rank >= (size_t)__builtin_popcountll(set->words[i]))
+		rank -= __builtin_popcountll(set->words[i++]);
+
+	uint64_t word = set->words[i];
+
+	while (rank-- > 0)
+		word &= word - 1;
+	return 64 * i + __builtin_ctzll(word);
+}

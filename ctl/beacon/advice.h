@@ -13,17 +13,16 @@ struct exits {
 };
 
 enum advice_flag {
-	ADVICE_SATED = 1,     /* the shelf is full, and no two of its beacons have the same exit */
-	ADVICE_KEPT = 2,      /* in an answer: the beacon is on the shelf */
-	ADVICE_NOVEL = 4,     /* and no other there has its exit */
-	ADVICE_STARVED = 8,   /* far fewer exits than links: a new one is welcome on any link */
-	ADVICE_WITHDRAWN = 16 /* with a beacon: one of its links has failed */
+	ADVICE_SATED = 1,    /* it will request nothing, so it need not hear of new exits */
+	ADVICE_KEPT = 2,     /* in an answer: the beacon is on the shelf */
+	ADVICE_MATCHED = 4,  /* and has its exit and its ingress to itself: see shelf.h */
+	ADVICE_WITHDRAWN = 8 /* with a beacon: one of its links has failed */
 };
 
 struct advice {
 	uint8_t flags;
 	uint8_t epoch; /* when it changes, all earlier advice is void, for every origin */
-	uint8_t quota; /* paths wanted from each link, whatever their exit */
+	uint8_t quota; /* paths wanted from each link without a request */
 	struct exits exits;
 };
 
@@ -70,11 +69,22 @@ static inline size_t exits_count(const struct exits *set)
 	return count;
 }
 
-static inline bool exits_cover(const struct exits *set, const struct exits *other)
+static inline void exits_remove(struct exits *set, uint8_t exit)
 {
-	uint64_t missing = 0;
-
-	for (size_t i = 0; i < G_N_ELEMENTS(set->words); i++)
-		missing |= other->words[i] & ~set->words[i];
-	return !missing;
+	set->words[exit / 64] &= ~(UINT64_C(1) << exit % 64);
 }
+
+static inline struct exits exits_without(struct exits set, const struct exits *other)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(set.words); i++)
+		set.words[i] &= ~other->words[i];
+	return set;
+}
+
+static inline bool exits_are_empty(struct exits set)
+{
+	return !(set.words[0] | set.words[1] | set.words[2] | set.words[3]);
+}
+
+/* One of a set that is not empty. */
+uint8_t exits_draw(const struct exits *set, uint64_t lot);

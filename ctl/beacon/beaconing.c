@@ -43,13 +43,11 @@ static void beacon_accepted(void *arg, const segment *beacon)
 	sharing_offer(self->sharing, beacon);
 }
 
-static void advice_received(void *arg, const struct rpc_request *request, isd_as origin,
-                            struct bytes advice)
+static void advice_received(void *arg, const struct rpc_request *request, isd_as origin)
 {
 	const struct beaconing *self = arg;
 
-	propagation_note_advice(self->propagation, request->interface, &request->peer->addr, origin,
-	                        advice);
+	propagation_note_advice(self->propagation, request, origin);
 }
 
 /* Our AS entry would now read differently, so all that we have signed is replaced. */

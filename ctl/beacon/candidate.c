@@ -23,8 +23,17 @@ uint64_t candidate_key(const struct candidate *c)
 	uint64_t key = 0;
 
 	FOR_EACH(link, c->links, c->link_count)
-		key = key_mix(key_mix(key, link->ia), link->egress);
+		key = key_extend(key, link);
 	return key;
+}
+
+uint64_t candidate_signature(const struct candidate *c)
+{
+	uint64_t signature = 0;
+
+	FOR_EACH(link, c->links, c->link_count)
+		signature |= UINT64_C(1) << link_mark(link) % 64;
+	return signature;
 }
 
 static bool has_link(const struct candidate *c, const struct beacon_link *wanted)

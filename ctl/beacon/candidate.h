@@ -23,11 +23,10 @@ struct candidate {
 	void *owner; /* the beacon itself, opaque here */
 	struct edition edition;
 	uint64_t key;       /* candidate_key() */
-	uint64_t signature; /* kept by the pool: a bit for each link, to rule overlap out quickly */
-	uint32_t overlap; /* kept by the pool: links in common with the others, summed over them */
+	uint64_t signature; /* kept by the shelf: candidate_signature() */
+	uint32_t overlap; /* kept by the shelf: links in common with the others, summed over them */
 	uint16_t ingress; /* our end of the last link */
 	uint16_t peers;   /* peer entries in the whole beacon */
-	uint16_t rivals;  /* kept by the pool: others from this origin with this ingress */
 	bool suspended;   /* the last link is down, or: */
 	bool withdrawn;   /* its sender says that an earlier one is */
 	uint8_t link_count;
@@ -44,10 +43,15 @@ static inline uint64_t key_mix(uint64_t key, uint64_t value)
 	return key ^ key >> 32;
 }
 
+static inline uint64_t key_extend(uint64_t key, const struct beacon_link *link)
+{
+	return key_mix(key_mix(key, link->ia), link->egress);
+}
+
 /* A short digest. Two links that have the same are wrongly taken for one, at a small loss. */
 static inline uint16_t link_mark(const struct beacon_link *link)
 {
-	return key_mix(key_mix(0, link->ia), link->egress) >> 48;
+	return key_extend(0, link) >> 48;
 }
 
 /* A digest of the links, the same in every process. */
@@ -66,6 +70,15 @@ static inline isd_as candidate_sender(const struct candidate *c)
 /* How many of the links of `c` are not among those of `other`. */
 unsigned candidate_links_outside(const struct candidate *c, const struct candidate *other);
 
+/* A bit for each link, to rule overlap out quickly. */
+uint64_t candidate_signature(const struct candidate *c);
+
+static inline unsigned candidate_links_shared(const struct candidate *c, uint64_t signature,
+                                              const struct candidate *held)
+{
+	return signature & held->signature ? c->link_count - candidate_links_outside(c, held) : 0;
+}
+
 /*
  * Whether `next` is worth having in place of `held`: it says something else, or it is younger by
  * `refresh_interval`, or by a quarter of the lifetime if that is less.
@@ -77,4 +90,9 @@ bool edition_supersedes(const struct edition *next, const struct edition *held,
 static inline nanos edition_overdue(const struct edition *edition)
 {
 	return edition->expiry - (edition->expiry - edition->timestamp) / 12;
+}
+
+static inline bool candidate_is_usable(const struct candidate *c, nanos now)
+{
+	return !c->suspended && edition_overdue(&c->edition) > now;
 }

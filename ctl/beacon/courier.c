@@ -52,14 +52,26 @@ static struct addressee *addressee_of(const courier *self)
 	return self->addressees.head ? self->addressees.head->data : NULL;
 }
 
+static GBytes *notices_for(const struct parcel *parcel)
+{
+	const courier *self = parcel->owner;
+
+	return parcel == &self->greeting && courier_outlet(self)
+	               ? outlet_notices(courier_outlet(self),
+	                                stock_pool(self->site->stock, FOR_PROPAGATION))
+	               : g_bytes_new(NULL, 0);
+}
+
 static struct rpc_call *call_beacon(struct parcel *parcel, const segment *seg,
                                     struct rpc_target target, nanos timeout, rpc_callback *done)
 {
 	const struct site *site = parcel->owner->site;
 	struct advice_wire advice = stock_advice(site->stock, segment_origin(seg),
 	                                         parcel->withdraws ? ADVICE_WITHDRAWN : 0);
+	g_autoptr(GBytes) notices = notices_for(parcel);
 	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
 
+	request.notices = pb_bytes(bytes_of(notices));
 	request.segment = pb_bytes(seg->raw);
 	request.advice = pb_bytes((struct bytes){advice.data, advice.len});
 	return rpc_call(site->node, target, &rpc_beacon, &request, timeout, done, parcel);
@@ -169,12 +181,16 @@ static void parcel_finish(struct parcel *parcel, enum outcome outcome, bool try_
 	advance(self);
 }
 
-void courier_hear(courier *self, const struct scion_addr *from, isd_as origin, struct bytes advice)
+void courier_hear(courier *self, const struct rpc_request *request, isd_as origin, GArray *wanted)
 {
-	struct addressee *adviser = addressee_at(&self->addressees, from);
+	const Pb__BeaconRequest *message = request->message;
+	struct addressee *adviser = addressee_at(&self->addressees, &request->peer->addr);
 
-	if (adviser)
-		addressee_hear(adviser, (struct receipt){origin}, advice);
+	if (!adviser)
+		return;
+	addressee_hear(adviser, (struct receipt){origin}, bytes_of_pb(message->advice));
+	outlet_hear_notices(adviser->outlet, stock_pool(self->site->stock, FOR_PROPAGATION),
+	                    bytes_of_pb(message->notices), wall_time(), wanted);
 }
 
 /* What the addressee calls invalid is not offered again before it is refreshed. */
@@ -254,6 +270,8 @@ static void greeting_answered(void *arg, const struct rpc_result *result)
 	bool same = addressee_of(self) && addressee_of(self)->connection == result->connection;
 	bool fresh = !same && self->moving.length == 0;
 
+	if (addressee_of(self) && (!same || result->status != RPC_OK))
+		outlet_retell(courier_outlet(self));
 	if (same || fresh)
 		addressee_meet(&self->addressees, result->peer, result->connection);
 	self->handlers->answered(self->arg, fresh);

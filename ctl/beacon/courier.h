@@ -70,8 +70,11 @@ outlet *courier_outlet(const courier *self);
  */
 void courier_send(courier *self, const struct candidate *c, const pool *from, uint16_t egress);
 
-/* Advice that came with a beacon. It is not signed, so only an addressee's own is taken. */
-void courier_hear(courier *self, const struct scion_addr *from, isd_as origin, struct bytes advice);
+/*
+ * The advice and notices that came with a beacon. They are not signed, so only an addressee's own
+ * are taken. `wanted` is as for outlet_hear_notices().
+ */
+void courier_hear(courier *self, const struct rpc_request *request, isd_as origin, GArray *wanted);
 
 const struct courier_record *courier_record(const courier *self);
 /* Whether anything was delivered within the last two intervals. */

@@ -6,8 +6,6 @@
 #define MIN_AGE (1.0 / 36)  /* of the lifetime: the paper's interval. At 0, all scores are 1 */
 #define MIN_RENEWAL 0.125   /* leaves time to renew a path before it is overdue */
 #define MAX_RENEWAL 0.75
-#define PATIENCE 12       /* a lifetime over this is left for a starved shelf to fill by itself */
-#define MAX_FOR_STARVED 3 /* paths on one link */
 #define SILENT_QUOTA 2    /* paths on each link to a neighbour that gives no advice: one to spare */
 #define MAX_DELIVERIES 64 /* in one ledger */
 
@@ -21,28 +19,20 @@ struct round {
 	size_t first_pick, allowance;
 	bool advised;
 	struct advice advice;
-	bool starved; /* and has had time to hear from its other neighbours */
-	nanos quiet_until;
+	struct lull lull;
 };
 
 struct offer {
 	const struct candidate *candidate;
 	size_t outlet;
 	bool wanted; /* the neighbour lacks its exit */
-	bool spread; /* the link has a short path already, so length does not count */
 	double diversity, penalty;
 	uint64_t lot;
 };
 
-/* What the deliveries on one link amount to. */
-struct load {
-	unsigned paths;
-	bool settled; /* one of them is novel, or may yet turn out to be */
-};
-
 static void look_again(struct round *r, nanos when)
 {
-	r->quiet_until = MIN(r->quiet_until, when);
+	r->lull.until = MIN(r->lull.until, when);
 }
 
 /* Whether the neighbour holds it, and will for some time. Otherwise it needs a successor. */
@@ -58,16 +48,12 @@ static bool counts(const struct round *r, const struct delivery *sent)
 	return !c || !c->suspended;
 }
 
-static struct load load_of(const struct round *r, const struct ledger *ledger)
+static unsigned load_of(const struct round *r, const struct ledger *ledger)
 {
-	struct load load = {0};
+	unsigned load = 0;
 
-	FOR_EACH(sent, ledger->deliveries, ledger->count) {
-		if (!counts(r, sent))
-			continue;
-		load.paths++;
-		load.settled |= sent->standing != STANDING_SPARE;
-	}
+	FOR_EACH(sent, ledger->deliveries, ledger->count)
+		load += counts(r, sent);
 	return load;
 }
 
@@ -187,31 +173,21 @@ static void renew_all(struct round *r, size_t outlet)
 			look_again(r, sent->edition.expiry);
 }
 
-/* The latest that came over any of the links. It holds for one lifetime. */
+/* The latest that came over any of the links. */
 static void gather_advice(struct round *r)
 {
 	nanos latest = 0;
 
 	FOR_EACH(ledger, r->ledgers, r->ledger_count)
 		latest = MAX(latest, (*ledger)->advised_at);
-	r->advised = r->policy->diversity.advice && latest &&
-	             latest + r->policy->hop_lifetime > r->query->now;
-	if (!r->advised)
-		return;
-	look_again(r, latest + r->policy->hop_lifetime);
-	FOR_EACH(ledger, r->ledgers, r->ledger_count) {
+	r->advised = r->policy->diversity.advice && latest;
+	FOR_EACH(ledger, r->ledgers, r->advised ? r->ledger_count : 0) {
 		if ((*ledger)->advised_at == latest) {
-			r->advice.flags |= (*ledger)->advice.flags;
 			r->advice.quota = MIN((*ledger)->advice.quota, r->policy->diversity.plenty);
 			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
 		}
 	}
-	if (r->advice.flags & ADVICE_STARVED) {
-		nanos ripe = latest + r->policy->hop_lifetime / PATIENCE;
-
-		r->starved = ripe <= r->query->now;
-		look_again(r, r->starved ? INT64_MAX : ripe);
-	}
+	r->lull.watchful = !r->advised || r->advice.quota;
 }
 
 /* The lot spreads equally good paths over the neighbours, who would else all get the same. */
@@ -221,7 +197,7 @@ static bool beats(const struct offer *a, const struct offer *b)
 		return !b->candidate || a->wanted;
 	if (a->penalty != b->penalty)
 		return a->penalty < b->penalty;
-	if (!a->spread && a->candidate->link_count != b->candidate->link_count)
+	if (a->candidate->link_count != b->candidate->link_count)
 		return a->candidate->link_count < b->candidate->link_count;
 	return a->lot < b->lot;
 }
@@ -234,22 +210,22 @@ static bool was_sent(const struct round *r, const struct ledger *ledger, const s
 }
 
 /* Whether the paper's threshold applies to a new path on a link. */
-static bool needs_score(const struct round *r, struct load load)
+static bool needs_score(const struct round *r, unsigned load)
 {
-	return !r->advised && !(r->policy->diversity.advice && load.paths < SILENT_QUOTA);
+	return !r->advised && !(r->policy->diversity.advice && load < SILENT_QUOTA);
 }
 
 /* A disjoint path is sent whatever its age, or a neighbour that restarted would get nothing. */
-static void weigh(const struct round *r, struct offer offer, struct load load, struct offer *best)
+static void weigh(const struct round *r, struct offer offer, unsigned load, struct offer *best)
 {
 	const struct candidate *c = offer.candidate;
 
 	if (!beats(&offer, best) || was_sent(r, r->ledgers[offer.outlet], c))
 		return;
-	if (needs_score(r, load) && load.paths && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
+	if (needs_score(r, load) && load && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
 		return;
 
-	double product = product_of_counters(r, c) * (r->advised ? 1 : load.paths + 1);
+	double product = product_of_counters(r, c) * (r->advised ? 1 : load + 1);
 
 	if (product > 1) {
 		offer.diversity = diversity_of(r, product, c->link_count + 1);
@@ -271,73 +247,95 @@ static bool awaits_answer(const struct round *r, size_t outlet)
 }
 
 /* Whether the egress link's counter alone fails even the longest path, were it brand new. */
-static bool is_hopeless(const struct round *r, struct load load)
+static bool is_hopeless(const struct round *r, unsigned load)
 {
 	const struct shelf *shelf = r->query->shelf;
 	size_t longest = shelf_candidates(shelf)[shelf->candidates->len - 1]->link_count;
 
-	return load.paths && !scores_enough(r, diversity_of(r, load.paths + 1, longest + 1), 0);
+	return load && !scores_enough(r, diversity_of(r, load + 1, longest + 1), 0);
 }
 
 static void search_outlet(const struct round *r, size_t outlet, struct offer *best)
 {
 	const struct shelf *shelf = r->query->shelf;
-	struct load load = load_of(r, r->ledgers[outlet]);
-	bool takes_any = r->advised ? load.paths < r->advice.quota : !awaits_answer(r, outlet);
-	bool has_room = !load.settled ||
-	                (r->starved && load.paths < MAX_FOR_STARVED && !awaits_answer(r, outlet));
-	bool takes_some = r->advised && has_room && !exits_cover(&r->advice.exits, &shelf->exits);
+	unsigned load = load_of(r, r->ledgers[outlet]);
+	bool has_room = r->advised ? load < r->advice.quota : !awaits_answer(r, outlet);
 
-	if ((!takes_any && !takes_some) || r->ledgers[outlet]->count >= MAX_DELIVERIES)
+	if (!has_room || r->ledgers[outlet]->count >= MAX_DELIVERIES ||
+	    (needs_score(r, load) && is_hopeless(r, load)))
 		return;
-	if (needs_score(r, load) && is_hopeless(r, load))
-		return;
+
+	bool lacks_some =
+		r->advised && !exits_are_empty(exits_without(shelf->exits, &r->advice.exits));
+
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
-		struct offer offer = {*c, outlet, .spread = load.settled && r->starved,
-		                      .diversity = BEST_DIVERSITY};
+		struct offer offer = {*c, outlet, .diversity = BEST_DIVERSITY};
 
-		if (best->candidate && !offer.spread && best->penalty == 0 &&
-		    best->wanted >= takes_some && (*c)->link_count > best->candidate->link_count)
+		if (best->candidate && best->penalty == 0 && best->wanted >= lacks_some &&
+		    (*c)->link_count > best->candidate->link_count)
 			break;
-		offer.wanted = takes_some && !exits_have(&r->advice.exits, candidate_exit(*c));
+		offer.wanted = lacks_some && !exits_have(&r->advice.exits, candidate_exit(*c));
 		offer.lot = key_mix((*c)->key, r->query->neighbour);
-		if (offer.wanted || takes_any)
-			weigh(r, offer, load, best);
+		weigh(r, offer, load, best);
 	}
 }
 
-static bool send_new_path(struct round *r)
+static void send_path(struct round *r, const struct candidate *c, size_t outlet, double diversity)
+{
+	struct delivery *sent = ledger_record(r->ledgers[outlet], c);
+
+	sent->edition = policy_edition(r->policy, c);
+	sent->renewal = renewal_of(r, r->advised || diversity == 0 ? BEST_DIVERSITY : diversity);
+	exits_add(&r->advice.exits, candidate_exit(c));
+	pick(r, c, outlet);
+}
+
+static bool send_best_offer(struct round *r)
 {
 	struct offer best = {0};
 
 	for (size_t outlet = 0; outlet < r->ledger_count; outlet++)
 		search_outlet(r, outlet, &best);
-	if (!best.candidate)
-		return false;
-
-	struct delivery *sent = ledger_record(r->ledgers[best.outlet], best.candidate);
-
-	sent->edition = policy_edition(r->policy, best.candidate);
-	sent->renewal =
-		renewal_of(r, r->advised || best.diversity == 0 ? BEST_DIVERSITY : best.diversity);
-	exits_add(&r->advice.exits, candidate_exit(best.candidate));
-	pick(r, best.candidate, best.outlet);
-	return true;
+	if (best.candidate)
+		send_path(r, best.candidate, best.outlet, best.diversity);
+	return best.candidate;
 }
 
-nanos diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
-                       size_t ledger_count, GArray *picks)
+/* The shortest with that exit, even if it was sent before: the neighbour knows what it has. */
+static void grant_request(struct round *r, size_t outlet)
+{
+	const struct shelf *shelf = r->query->shelf;
+	struct ledger *ledger = r->ledgers[outlet];
+	struct exit_request *request = &ledger->dialogue.theirs;
+
+	if (!request->open || !r->allowance)
+		return;
+	request->open = false;
+	if (!r->advised || ledger->count >= MAX_DELIVERIES)
+		return;
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
+		if (candidate_exit(*c) == request->exit && may_send(r, *c)) {
+			send_path(r, *c, outlet, BEST_DIVERSITY);
+			return;
+		}
+	}
+}
+
+struct lull diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
+                             size_t ledger_count, GArray *picks)
 {
 	struct round r = {
 		query,        query->pool->options.policy, ledgers, ledger_count, picks, picks->len,
-		query->limit, .quiet_until = INT64_MAX};
+		query->limit, .lull = {INT64_MAX}};
 
+	gather_advice(&r);
 	for (size_t outlet = 0; outlet < ledger_count; outlet++) {
 		ledger_expire(ledgers[outlet], query->now);
 		renew_all(&r, outlet);
 	}
-	gather_advice(&r);
-	while (r.allowance && !(r.advice.flags & ADVICE_SATED) && send_new_path(&r))
+	for (size_t outlet = 0; outlet < ledger_count; outlet++)
+		grant_request(&r, outlet);
+	while (r.allowance && r.lull.watchful && send_best_offer(&r))
 		;
-	return r.quiet_until;
+	return r.lull;
 }

@@ -8,5 +8,5 @@
 #include "beacon/select.h"
 
 /* As select_for_ledgers(). */
-nanos diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
-                       size_t ledger_count, GArray *picks);
+struct lull diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
+                             size_t ledger_count, GArray *picks);

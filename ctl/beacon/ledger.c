@@ -31,26 +31,26 @@ void ledger_expire(struct ledger *ledger, nanos now)
 			ledger_strike(ledger, &ledger->deliveries[i]);
 }
 
-/* The first beacon with some exit stays novel when others with that exit have joined it. */
+/* A beacon from the far end is taken for the one that we requested. */
 void ledger_hear(struct ledger *ledger, uint64_t key, const struct advice *advice, nanos now)
 {
 	struct delivery *delivery = key ? ledger_find(ledger, key) : NULL;
 
 	ledger->advice = *advice;
 	ledger->advised_at = now;
+	if (!key)
+		ledger->dialogue.ours.open = false;
 	if (!delivery)
 		return;
-	if (!(advice->flags & ADVICE_KEPT))
-		delivery->standing = STANDING_DECLINED;
-	else if (advice->flags & ADVICE_NOVEL)
-		delivery->standing = STANDING_NOVEL;
-	else if (delivery->standing != STANDING_NOVEL)
-		delivery->standing = STANDING_SPARE;
+	delivery->standing = advice->flags & ADVICE_KEPT ? STANDING_KEPT : STANDING_DECLINED;
+	ledger->dialogue.matched |= !!(advice->flags & ADVICE_MATCHED);
 }
 
 void ledger_void_advice(struct ledger *ledger)
 {
 	ledger->advised_at = 0;
+	ledger->dialogue.matched = false;
+	ledger->dialogue.told = (struct exits){0};
 	for (size_t i = ledger->count; i-- > 0;)
 		if (ledger->deliveries[i].standing == STANDING_DECLINED)
 			ledger_strike(ledger, &ledger->deliveries[i]);

@@ -7,8 +7,7 @@
 
 enum standing {
 	STANDING_SENT, /* and nothing heard */
-	STANDING_NOVEL,
-	STANDING_SPARE,
+	STANDING_KEPT,
 	STANDING_DECLINED,
 	STANDING_WITHDRAWN
 };
@@ -23,12 +22,30 @@ struct delivery {
 	uint16_t marks[MAX_MARKS]; /* link_mark() of the first links: the candidate may go sooner */
 };
 
+/* A request for a path with some exit. */
+struct exit_request {
+	bool open;
+	uint8_t exit;
+};
+
+/* What has passed in notices: see notice.h. */
+struct dialogue {
+	struct exit_request theirs, ours;
+	uint16_t setbacks; /* of our shelf, when we last told of one */
+	uint8_t attempts;  /* our requests since then */
+	bool request_due : 1, retell : 1;
+	bool matched : 1; /* the far end has a matched path by this link, so it will request none */
+	nanos deadline;   /* of our request */
+	struct exits told;
+};
+
 /* Empty when zeroed. */
 struct ledger {
 	struct delivery *deliveries;
 	uint32_t count, room;
 	nanos advised_at; /* 0 if there is no advice */
 	struct advice advice;
+	struct dialogue dialogue;
 };
 
 static inline struct delivery *ledger_find(const struct ledger *ledger, uint64_t key)
@@ -47,12 +64,18 @@ void ledger_expire(struct ledger *ledger, nanos now);
 
 /* `key` names the beacon that the advice answers; it is 0 if the advice came with a beacon. */
 void ledger_hear(struct ledger *ledger, uint64_t key, const struct advice *advice, nanos now);
+
+/* Whether its advice asks for any path that it has not been sent. */
+static inline bool ledger_invites(const struct ledger *ledger)
+{
+	return ledger->advice.quota || ledger->dialogue.theirs.open;
+}
+
 /* The far end may now want what it declined. */
 void ledger_void_advice(struct ledger *ledger);
 
 /* Empties it, but keeps the memory, which is freed with g_free(ledger->deliveries). */
 static inline void ledger_reset(struct ledger *ledger)
 {
-	ledger->count = 0;
-	ledger->advised_at = 0;
+	*ledger = (struct ledger){ledger->deliveries, .room = ledger->room};
 }

@@ -4,57 +4,21 @@
  */
 #pragma once
 
-#include "beacon/advice.h"
-#include "beacon/policy.h"
-
-struct pool_options {
-	const struct policy_config *policy; /* borrowed */
-	isd_as local;
-	nanos refresh_interval;
-	void (*release)(void *owner); /* optional: a candidate has left the pool */
-	size_t core_links;            /* of the AS; without any, the pool gives no advice */
-};
-
-struct shelf {
-	isd_as origin;
-	GPtrArray *candidates;    /* shortest first, and never empty */
-	nanos reworded;           /* the latest timestamp of an edition that said something new */
-	nanos review_at;          /* when a candidate will next be overdue or expire */
-	size_t suspended, usable; /* usable ones are neither suspended nor overdue */
-	struct exits exits;       /* of the usable ones */
-	bool exits_repeat;
-	bool had_enough; /* so neighbours may have been told to hold back */
-};
-
-static inline struct candidate **shelf_candidates(const struct shelf *shelf)
-{
-	return (struct candidate **)shelf->candidates->pdata;
-}
-
-/* Borrowed, or NULL. */
-struct candidate *shelf_find(const struct shelf *shelf, uint64_t key);
+#include "beacon/admission.h"
 
 /* For reading only. */
 typedef struct pool {
 	struct pool_options options;
 	GHashTable *shelves;  /* by a pointer to the origin */
 	struct shelf *recent; /* spares most look-ups, since beacons come in batches */
-	uint64_t changes;     /* grows with each */
-	uint8_t epoch;        /* of its advice */
+	uint64_t changes;     /* since it was new or cleared */
+	uint8_t epoch;        /* of its advice; whoever replaces the pool changes it */
 } pool;
 
 pool *pool_new(const struct pool_options *options);
 void pool_clear(pool *p);
 void pool_free(pool *p);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(pool, pool_free)
-
-/* From best to worst. */
-enum admission {
-	ADMITTED,
-	REDUNDANT, /* the copy held is as good */
-	OUTRANKED, /* the shelf is full of better ones */
-	FILTERED   /* see policy_objection() */
-};
 
 enum admission pool_judge(const pool *p, const struct candidate *c, nanos now);
 /* Keeps a copy if pool_judge() admits it, in place of an older edition or of the worst. */

@@ -83,6 +83,16 @@ static void neighbour_answered(void *arg, bool fresh)
 static const struct courier_handlers handlers = {choose_greeting, address_neighbour,
                                                  neighbour_answered};
 
+#define FOR_EACH_EGRESS(egress, self)                               \
+	for (GTreeNode *node = g_tree_node_first((self)->egresses); \
+	     node && ((egress) = g_tree_node_value(node)); node = g_tree_node_next(node))
+
+static bool is_open(const struct egress *egress)
+{
+	return courier_outlet(egress->courier) &&
+	       link_is_up(egress->owner->site->links, egress->config->id);
+}
+
 static void serve_neighbour(const struct propagation *self, struct selection_query query,
                             const GPtrArray *egresses)
 {
@@ -93,8 +103,7 @@ static void serve_neighbour(const struct propagation *self, struct selection_que
 	FOR_EACH(egress, (struct egress **)egresses->pdata, egresses->len) {
 		query.neighbour = (*egress)->config->neighbour;
 		courier_wake((*egress)->courier);
-		if (courier_outlet((*egress)->courier) &&
-		    link_is_up(self->site->links, (*egress)->config->id)) {
+		if (is_open(*egress)) {
 			g_ptr_array_add(open, *egress);
 			g_ptr_array_add(outlets, courier_outlet((*egress)->courier));
 		}
@@ -111,6 +120,24 @@ static void serve_neighbour(const struct propagation *self, struct selection_que
 	}
 }
 
+/* A request waits for our next greeting, and the answer may wait for the neighbour's next round. */
+static void request_paths(const struct propagation *self, const struct selection_query *query)
+{
+	const struct beaconing_config *config = &as_of(self)->beaconing;
+	g_autofree struct inlet *inlets = g_new(struct inlet, g_tree_nnodes(self->egresses));
+	const struct egress *egress;
+	size_t count = 0;
+
+	FOR_EACH_EGRESS(egress, self)
+		if (is_open(egress) && outlet_is_advised(courier_outlet(egress->courier)))
+			inlets[count++] =
+				(struct inlet){outlet_ledger(courier_outlet(egress->courier),
+			                                     query->shelf->origin),
+			                       egress->config->id};
+	notice_plan(query->pool, query->shelf, inlets, count, query->now,
+	            query->now + 2 * config->origination_interval + config->propagation_interval);
+}
+
 static void propagate(void *arg, const struct selection_query *query)
 {
 	const struct propagation *self = arg;
@@ -120,24 +147,25 @@ static void propagate(void *arg, const struct selection_query *query)
 	for (g_hash_table_iter_init(&iter, self->audience);
 	     g_hash_table_iter_next(&iter, NULL, &egresses);)
 		serve_neighbour(self, *query, egresses);
+	if (stock_advises(self->site->stock))
+		request_paths(self, query);
 }
-
-#define FOR_EACH_EGRESS(egress, self)                               \
-	for (GTreeNode *node = g_tree_node_first((self)->egresses); \
-	     node && ((egress) = g_tree_node_value(node)); node = g_tree_node_next(node))
 
 void propagation_note_beacon(struct propagation *self, isd_as origin)
 {
 	agenda_add(self->agenda, origin);
 }
 
-void propagation_note_advice(struct propagation *self, uint16_t interface,
-                             const struct scion_addr *from, isd_as origin, struct bytes advice)
+void propagation_note_advice(struct propagation *self, const struct rpc_request *request,
+                             isd_as origin)
 {
-	struct egress *egress = g_tree_lookup(self->egresses, GUINT_TO_POINTER(interface));
+	struct egress *egress = g_tree_lookup(self->egresses, GUINT_TO_POINTER(request->interface));
+	g_autoptr(GArray) wanted = g_array_new(false, false, sizeof(isd_as));
 
 	if (egress)
-		courier_hear(egress->courier, from, origin, advice);
+		courier_hear(egress->courier, request, origin, wanted);
+	FOR_EACH(each, (isd_as *)wanted->data, wanted->len)
+		agenda_add(self->agenda, *each);
 }
 
 /* A link that is down is still greeted, in case nobody says when it is back. */

@@ -17,8 +17,8 @@ void propagation_apply(struct propagation *self);
 void propagation_restart(struct propagation *self);
 
 void propagation_note_beacon(struct propagation *self, isd_as origin);
-void propagation_note_advice(struct propagation *self, uint16_t interface,
-                             const struct scion_addr *from, isd_as origin, struct bytes advice);
+void propagation_note_advice(struct propagation *self, const struct rpc_request *request,
+                             isd_as origin);
 void propagation_note_link(struct propagation *self, uint16_t interface, bool up);
 
 void propagation_report(const struct propagation *self, struct report *report);

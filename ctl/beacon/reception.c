@@ -49,11 +49,6 @@ static enum rpc_status status_for(enum fate fate)
 	return fate == FATE_UNTRUSTED ? RPC_FAILED_PRECONDITION : RPC_INVALID_ARGUMENT;
 }
 
-static struct bytes advice_with(const struct arrival *arrival)
-{
-	return bytes_of_pb(((const Pb__BeaconRequest *)arrival->request->message)->advice);
-}
-
 /* Advice on an origin that has no shelf is dropped, or made-up origins could fill the outlet. */
 static void exchange_advice(const struct arrival *arrival)
 {
@@ -64,7 +59,7 @@ static void exchange_advice(const struct arrival *arrival)
 	isd_as origin = segment_origin(arrival->seg);
 
 	if (pool_shelf(stock_pool(stock, FOR_PROPAGATION), origin))
-		self->advised(self->arg, arrival->request, origin, advice_with(arrival));
+		self->advised(self->arg, arrival->request, origin);
 	response.advice = pb_bytes((struct bytes){ours.data, ours.len});
 	rpc_reply(arrival->request, &response);
 }
@@ -239,6 +234,11 @@ static uint16_t far_end(const as_config *as, const struct rpc_request *request)
 	    !config_interface(as, request->interface))
 		return 0;
 	return g_ntohs(back.hops[1].cons_egress);
+}
+
+static struct bytes advice_with(const struct arrival *arrival)
+{
+	return bytes_of_pb(((const Pb__BeaconRequest *)arrival->request->message)->advice);
 }
 
 static bool is_withdrawal(const struct arrival *arrival)

@@ -10,8 +10,7 @@
 /* Hears of each beacon from a neighbour that was verified and kept. */
 typedef void reception_callback(void *arg, const segment *beacon);
 /* Hears of the advice that came with a neighbour's beacon from `origin`. */
-typedef void advice_callback(void *arg, const struct rpc_request *request, isd_as origin,
-                             struct bytes advice);
+typedef void advice_callback(void *arg, const struct rpc_request *request, isd_as origin);
 
 /* Serves the Beacon method. */
 struct reception *reception_new(const struct site *site, reception_callback *accepted,

@@ -4,17 +4,6 @@
 
 #define FEW 32 /* pointers that are kept on the stack */
 
-/* An outlet's page for one origin. */
-struct account {
-	isd_as origin;
-	struct ledger ledger;
-};
-
-struct outlet {
-	GHashTable *accounts; /* by a pointer to the origin, which is the account itself */
-	uint8_t epoch;        /* of the far end's advice */
-};
-
 struct choice {
 	struct candidate **items;
 	size_t count;
@@ -160,8 +149,8 @@ static void pick_news(const struct selection_query *query, const struct choice *
 	}
 }
 
-nanos select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
-                         size_t ledger_count, GArray *picks)
+struct lull select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
+                               size_t ledger_count, GArray *picks)
 {
 	if (wants_diversity(query) && query->neighbour)
 		return diversity_select(query, ledgers, ledger_count, picks);
@@ -177,100 +166,5 @@ nanos select_for_ledgers(const struct selection_query *query, struct ledger *con
 	FOR_EACH(c, best.items, best.count)
 		quiet_until = MIN(quiet_until,
 		                  (*c)->edition.expiry - query->pool->options.policy->min_lifetime);
-	return quiet_until;
-}
-
-struct ledger *outlet_ledger(outlet *out, isd_as origin)
-{
-	struct account *account = g_hash_table_lookup(out->accounts, &origin);
-
-	if (!account) {
-		account = g_new(struct account, 1);
-		*account = (struct account){origin};
-		g_hash_table_add(out->accounts, account);
-	}
-	return &account->ledger;
-}
-
-void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
-                GArray *picks)
-{
-	g_autofree struct ledger **ledgers = g_new(struct ledger *, outlet_count);
-
-	for (size_t i = 0; i < outlet_count; i++)
-		ledgers[i] = outlet_ledger(outlets[i], query->shelf->origin);
-	select_for_ledgers(query, ledgers, outlet_count, picks);
-}
-
-/* The advice took it for granted, and might keep it from being sent again. */
-void outlet_retract(outlet *out, struct receipt receipt)
-{
-	struct ledger *ledger = outlet_ledger(out, receipt.origin);
-	struct delivery *delivery = ledger_find(ledger, receipt.key);
-
-	if (delivery)
-		ledger_strike(ledger, delivery);
-	ledger->advised_at = 0;
-}
-
-void outlet_note_refusal(outlet *out, struct receipt receipt)
-{
-	struct delivery *delivery = ledger_find(outlet_ledger(out, receipt.origin), receipt.key);
-
-	if (delivery)
-		delivery->standing = STANDING_DECLINED;
-}
-
-static void void_advice(void *key, void *account, void *unused)
-{
-	ledger_void_advice(&((struct account *)account)->ledger);
-}
-
-void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advice, nanos now)
-{
-	if (advice->epoch != out->epoch)
-		g_hash_table_foreach(out->accounts, void_advice, NULL);
-	out->epoch = advice->epoch;
-	ledger_hear(outlet_ledger(out, receipt.origin), receipt.key, advice, now);
-}
-
-/* No advice outlasts the longest hop lifetime. */
-static int has_lapsed(void *key, void *account, void *arg)
-{
-	struct ledger *ledger = &((struct account *)account)->ledger;
-	nanos now = *(nanos *)arg;
-
-	ledger_expire(ledger, now);
-	return ledger->count == 0 && ledger->advised_at + DAY <= now;
-}
-
-void outlet_expire(outlet *out, nanos now)
-{
-	g_hash_table_foreach_remove(out->accounts, has_lapsed, &now);
-}
-
-void outlet_forget(outlet *out)
-{
-	g_hash_table_remove_all(out->accounts);
-}
-
-static void account_free(void *account)
-{
-	g_free(((struct account *)account)->ledger.deliveries);
-	g_free(account);
-}
-
-outlet *outlet_new(void)
-{
-	outlet *out = g_new0(outlet, 1);
-
-	out->accounts = g_hash_table_new_full(origin_hash, g_int64_equal, account_free, NULL);
-	return out;
-}
-
-void outlet_free(outlet *out)
-{
-	if (out)
-		g_hash_table_unref(out->accounts);
-	g_free(out);
+	return (struct lull){quiet_until, true};
 }

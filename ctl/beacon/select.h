@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "beacon/ledger.h"
-#include "beacon/pool.h"
+#include "beacon/notice.h"
 
 struct selection_query {
 	const pool *pool;
@@ -52,12 +51,26 @@ void outlet_note_refusal(outlet *out, struct receipt receipt);
 /* Advice from the far end: in answer to that beacon, or, with a key of 0, with one of its own. */
 void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advice, nanos now);
 
+bool outlet_is_advised(const outlet *out);
+/* What is due on the link, for the AS's next beacon of its own. It counts as delivered. */
+GBytes *outlet_notices(outlet *out, const pool *p);
+/* It was not. */
+void outlet_retell(outlet *out);
+/* The far end's, up to any that is malformed. `wanted` gains the origins that it wants more of. */
+void outlet_hear_notices(outlet *out, const pool *p, struct bytes wire, nanos now, GArray *wanted);
+
 /*
- * As select_due(), for a caller that keeps the origin's ledgers itself. Another call will pick
- * nothing before the time returned, unless the shelf or a ledger changes.
+ * How long another selection would pick nothing, if no link fails. Advice ends it too, if it is
+ * watchful or if ledger_invites().
  */
-nanos select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
-                         size_t ledger_count, GArray *picks);
+struct lull {
+	nanos until;
+	bool watchful; /* it also ends when the shelf gains a beacon */
+};
+
+/* As select_due(), for a caller that keeps the origin's ledgers itself. */
+struct lull select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
+                               size_t ledger_count, GArray *picks);
 
 static inline struct receipt receipt_for(const struct candidate *c)
 {

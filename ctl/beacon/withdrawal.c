@@ -3,7 +3,7 @@
 /* Only a neighbour that gives advice says so, and only such a one knows of withdrawals. */
 static bool is_kept(const struct delivery *sent)
 {
-	return sent->standing == STANDING_NOVEL || sent->standing == STANDING_SPARE;
+	return sent->standing == STANDING_KEPT;
 }
 
 /* The candidate, if the neighbour is wrong about the state of its links. */

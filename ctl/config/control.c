@@ -33,7 +33,7 @@ static const struct key diversity_keys[] = {
 	{"threshold", DIVERSITY(threshold), &type_real, "0.9", .max = 1},
 	{"max_jointness", DIVERSITY(max_jointness), &type_real, "2", .max = 1000},
 	{"advice", DIVERSITY(advice), &type_bool, "true"},
-	{"appetite", DIVERSITY(appetite), &type_real, "0.9", .max = 1},
+	{"appetite", DIVERSITY(appetite), &type_real, "1", .max = 1},
 	{"plenty", DIVERSITY(plenty), &type_number, "20", .min = 1, .max = MAX_SET_SIZE},
 	{0},
 };

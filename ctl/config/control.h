@@ -25,7 +25,7 @@ struct diversity_config {
 	double alpha, beta, gamma, threshold, max_jointness;
 	double appetite; /* with advice: the share of its links that an AS wants an exit for */
 	bool advice;
-	uint32_t plenty; /* with advice: beyond so many, only paths with a new exit are kept */
+	uint32_t plenty; /* with advice: beyond so many, only paths that add capacity are kept */
 };
 
 struct policy_config {

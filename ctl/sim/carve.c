@@ -21,11 +21,6 @@ static uint32_t take(GTree *ranking, GTreeNode *place)
 	return (uint32_t)GPOINTER_TO_SIZE(key);
 }
 
-static bool is_parallel(const mesh *net, const struct arc *arc)
-{
-	return arc != net->arcs && arc[-1].from == arc->from && arc[-1].to == arc->to;
-}
-
 void graph_prune(graph *g, uint32_t count)
 {
 	g_autoptr(mesh) net = mesh_new(g, SCOPE_ALL);
@@ -36,7 +31,7 @@ void graph_prune(graph *g, uint32_t count)
 	if (net->as_count <= count)
 		return;
 	FOR_EACH(arc, net->arcs, net->arc_count)
-		degrees[arc->from] += !is_parallel(net, arc);
+		degrees[arc->from] += !arc->parallels;
 	for (uint32_t as = 0; as < net->as_count; as++) {
 		kept[as] = true;
 		g_tree_insert(ranking, ranked(degrees[as], as), NULL);
@@ -46,7 +41,7 @@ void graph_prune(graph *g, uint32_t count)
 
 		kept[as] = false;
 		FOR_EACH_ARC(arc, net, as) {
-			if (kept[arc->to] && !is_parallel(net, arc)) {
+			if (kept[arc->to] && !arc->parallels) {
 				g_tree_remove(ranking, ranked(degrees[arc->to], arc->to));
 				g_tree_insert(ranking, ranked(--degrees[arc->to], arc->to), NULL);
 			}

@@ -4,36 +4,63 @@
 #include "scion/path.h"
 
 #define START DAY /* any time but 0 */
-/* The sizes that the paper's simulator assumes, and the protobuf framing of advice. */
+/* The sizes that the paper's simulator assumes, and the protobuf framing of what we add. */
 #define BEACON_BYTES 86
 #define HOP_BYTES 132
-#define ADVICE_BYTES 3
+#define FIELD_BYTES 3
+#define PATIENCE 3 /* intervals, for a request: as in the control service */
 
-struct station {
-	pool *pool;
-	uint64_t changes_seen;
-	nanos quiet_until; /* the earliest of its ports' */
-	uint8_t epoch;
+enum letter_kind {
+	LETTER_BEACON,
+	LETTER_ANSWER,
+	LETTER_NOTICE
 };
 
-/* The sending end of an arc. Of parallel ones, the first has the time for all. */
-struct port {
-	struct ledger ledger;
-	nanos quiet_until;
+/*
+ * An AS reads its letters at the start of its turn, which keeps its memory in the cache. Its shelf
+ * and advice change only then, and every other AS has a turn in between, so a letter can refer to
+ * both.
+ */
+struct letter {
+	union {
+		const struct candidate *extended; /* NULL if it was originated */
+		uint64_t answered;                /* a key */
+	};
+	nanos sent_at;
+	uint32_t arc; /* the reader's, back to the writer */
+	uint8_t kind;
+	union {
+		uint8_t flags; /* of an answer's advice */
+		bool setback;
+	};
+	struct exit_request request;
+};
+
+struct station {
+	struct letter *letters;
+	uint32_t letter_count, letter_room;
+	pool *pool;
+	struct advice advice; /* as of its last turn */
+	uint64_t changes_served, changes_told;
+	nanos serve_at, plan_at; /* unless the pool changes sooner */
+	bool due; /* an AS that has no beacon when a pass begins waits for the next */
 };
 
 struct engine {
 	const mesh *net;
 	const struct scenario *scenario;
 	struct station *stations;
-	struct port *ports;
+	struct ledger *ledgers; /* by arc, as are the next four */
+	struct inlet *inlets;
+	struct lull *lulls; /* of parallel arcs, the first has it for all */
 	struct traffic *traffic;
-	struct traffic *standing; /* by arc: what the baseline sends at each interval */
+	struct traffic *standing; /* what the baseline sends at each interval */
 	isd_as origin;
 	nanos now;
-	bool counting;
+	uint64_t posted, outages;
+	bool advising;
 
-	GArray *due, *picks;
+	GArray *picks;
 	struct ledger **bundle;
 	struct candidate *beacon;
 };
@@ -43,58 +70,136 @@ static uint64_t beacon_size(size_t hops)
 	return BEACON_BYTES + HOP_BYTES * hops;
 }
 
-static void rouse(engine *e, uint32_t index)
+static bool is_counted(const engine *e, nanos when)
 {
-	const struct arc *arcs = e->net->arcs;
-	uint32_t as = arcs[index].from;
-
-	while (index > e->net->first[as] && arcs[index - 1].to == arcs[index].to)
-		index--;
-	e->ports[index].quiet_until = e->stations[as].quiet_until = 0;
+	return when >= START + e->scenario->warm_up;
 }
 
-/* The AS at the near end of the arc speaks, and the other listens. */
-static void advise(engine *e, const struct arc *arc, uint64_t key)
+static uint64_t advice_bytes(const engine *e, uint32_t as)
 {
-	struct advice advice;
-
-	if (!pool_advise(e->stations[arc->from].pool, e->origin, key, &advice))
-		return;
-	if (e->counting)
-		e->traffic[arc - e->net->arcs].bytes += ADVICE_BYTES + advice_size(&advice);
-	ledger_hear(&e->ports[arc->reverse].ledger, key, &advice, e->now);
-	rouse(e, arc->reverse);
+	return e->advising ? FIELD_BYTES + advice_size(&e->stations[as].advice) : 0;
 }
 
-/* Adds a hop to what `e->beacon` holds, and hands it over. */
-static void deliver(engine *e, const struct arc *arc)
+static void post(engine *e, const struct arc *arc, struct letter letter, uint64_t bytes)
 {
-	struct candidate *c = e->beacon;
+	struct station *reader = &e->stations[arc->to];
 
-	c->links[c->link_count++] = (struct beacon_link){mesh_ia(e->net, arc->from), arc->egress};
-	c->key = candidate_key(c);
-	c->ingress = arc->ingress;
-	if (e->counting && !e->scenario->baseline) {
-		e->traffic[arc - e->net->arcs].beacons++;
-		e->traffic[arc - e->net->arcs].bytes += beacon_size(c->link_count);
+	if (reader->letter_count == reader->letter_room) {
+		reader->letter_room += reader->letter_room / 2 + 16;
+		reader->letters = g_renew(struct letter, reader->letters, reader->letter_room);
 	}
-	pool_add(e->stations[arc->to].pool, c, e->now);
-	advise(e, arc, 0);
-	advise(e, &e->net->arcs[arc->reverse], c->key);
+	letter.arc = arc->reverse;
+	reader->letters[reader->letter_count++] = letter;
+	e->posted++;
+	if (is_counted(e, letter.sent_at) && !e->scenario->baseline) {
+		e->traffic[arc - e->net->arcs].beacons += letter.kind == LETTER_BEACON;
+		e->traffic[arc - e->net->arcs].bytes += bytes;
+	}
+}
+
+static void post_beacon(engine *e, const struct arc *arc, const struct candidate *extended)
+{
+	post(e, arc, (struct letter){{extended}, e->now, .kind = LETTER_BEACON},
+	     beacon_size(extended ? extended->link_count + 1 : 1) + advice_bytes(e, arc->from));
+}
+
+static void age(engine *e, uint32_t as, nanos now)
+{
+	const struct shelf *shelf = engine_shelf(e, as);
+
+	if (!shelf || shelf->review_at > now)
+		return;
+	pool_expire(e->stations[as].pool, now);
+	e->outages += !engine_shelf(e, as);
 }
 
 /* The baseline renews every path at every interval, so one edition that lasts stands for all. */
+static struct edition first_edition(const engine *e, nanos now)
+{
+	return e->scenario->baseline
+	               ? (struct edition){START, INT64_MAX / 2}
+	               : (struct edition){now, now + e->scenario->policy.hop_lifetime};
+}
+
+/* Returns its key. */
+static uint64_t receive(engine *e, const struct letter *letter)
+{
+	const struct arc *back = &e->net->arcs[letter->arc];
+	const struct candidate *before = letter->extended;
+	struct beacon_link link = {mesh_ia(e->net, back->to), back->ingress};
+	struct candidate *c = e->beacon;
+
+	*c = (struct candidate){.edition = before ? before->edition
+	                                          : first_edition(e, letter->sent_at),
+	                        .key = key_extend(before ? before->key : 0, &link),
+	                        .ingress = back->egress};
+	FOR_EACH(earlier, before ? before->links : NULL, before ? before->link_count : 0)
+		c->links[c->link_count++] = *earlier;
+	c->links[c->link_count++] = link;
+	age(e, back->from, letter->sent_at);
+	pool_add(e->stations[back->from].pool, c, letter->sent_at);
+	return c->key;
+}
+
+static void hear(engine *e, const struct letter *letter)
+{
+	const struct arc *back = &e->net->arcs[letter->arc];
+	struct station *station = &e->stations[back->from];
+	struct ledger *ledger = &e->ledgers[letter->arc];
+	struct lull *lull = &e->lulls[letter->arc - back->parallels];
+	struct notice notice = {e->origin, .advice = e->stations[back->to].advice};
+
+	if (letter->kind == LETTER_NOTICE) {
+		notice.setback = letter->setback;
+		notice.request = letter->request;
+		notice_hear(ledger, &notice, e->now);
+	} else if (letter->kind == LETTER_ANSWER) {
+		notice.advice.flags = letter->flags;
+		ledger_hear(ledger, letter->answered, &notice.advice, e->now);
+	} else {
+		ledger_hear(ledger, 0, &notice.advice, e->now);
+	}
+	if (lull->watchful || ledger_invites(ledger))
+		lull->until = station->serve_at = 0;
+	station->plan_at = 0;
+}
+
+static void answer(engine *e, const struct letter *letter)
+{
+	const struct arc *back = &e->net->arcs[letter->arc];
+	struct letter reply = {
+		.answered = letter->answered, letter->sent_at, .kind = LETTER_ANSWER};
+	struct advice advice;
+
+	pool_advise(e->stations[back->from].pool, e->origin, reply.answered, &advice);
+	reply.flags = advice.flags;
+	post(e, back, reply, advice_bytes(e, back->from));
+}
+
+static void read_letters(engine *e, uint32_t as, nanos now)
+{
+	struct station *station = &e->stations[as];
+
+	FOR_EACH(letter, station->letters, station->letter_count)
+		if (letter->kind == LETTER_BEACON)
+			letter->answered = receive(e, letter);
+	age(e, as, now);
+	pool_advise(station->pool, e->origin, 0, &station->advice);
+	FOR_EACH(letter, station->letters, e->advising ? station->letter_count : 0) {
+		hear(e, letter);
+		if (letter->kind == LETTER_BEACON)
+			answer(e, letter);
+	}
+	station->letter_count = 0;
+}
+
 static void originate(engine *e, uint32_t origin)
 {
-	struct edition edition = {e->now, e->now + e->scenario->policy.hop_lifetime};
-
-	if (e->scenario->baseline)
-		edition = (struct edition){START, INT64_MAX / 2};
+	pool_advise(e->stations[origin].pool, e->origin, 0, &e->stations[origin].advice);
 	FOR_EACH_ARC(arc, e->net, origin) {
 		if (!arc->carries)
 			continue;
-		*e->beacon = (struct candidate){.edition = edition};
-		deliver(e, arc);
+		post_beacon(e, arc, NULL);
 		if (e->scenario->baseline)
 			e->standing[arc - e->net->arcs] = (struct traffic){1, beacon_size(1)};
 	}
@@ -109,103 +214,106 @@ static struct traffic traffic_of(const struct ledger *ledger)
 	return traffic;
 }
 
-static bool serve_neighbour(engine *e, struct selection_query *query, uint32_t first,
+static void serve_neighbour(engine *e, struct selection_query *query, uint32_t first,
                             uint32_t count)
 {
 	for (uint32_t i = 0; i < count; i++)
-		e->bundle[i] = &e->ports[first + i].ledger;
+		e->bundle[i] = &e->ledgers[first + i];
 	query->neighbour = mesh_ia(e->net, e->net->arcs[first].to);
 	e->picks->len = 0;
-	e->ports[first].quiet_until = select_for_ledgers(query, e->bundle, count, e->picks);
-	FOR_EACH(pick, (struct pick *)e->picks->data, e->picks->len) {
-		const struct candidate *c = pick->candidate;
-
-		*e->beacon = (struct candidate){.edition = c->edition, .link_count = c->link_count};
-		memcpy(e->beacon->links, c->links, c->link_count * sizeof(*c->links));
-		deliver(e, &e->net->arcs[first + pick->outlet]);
-	}
+	e->lulls[first] = select_for_ledgers(query, e->bundle, count, e->picks);
+	FOR_EACH(pick, (struct pick *)e->picks->data, e->picks->len)
+		post_beacon(e, &e->net->arcs[first + pick->outlet], pick->candidate);
 	for (uint32_t i = first; e->scenario->baseline && i < first + count; i++)
-		e->standing[i] = traffic_of(&e->ports[i].ledger);
-	return e->picks->len > 0;
+		e->standing[i] = traffic_of(&e->ledgers[i]);
 }
 
-static bool has_news(const engine *e, const struct station *station)
-{
-	return station->changes_seen != station->pool->changes || e->scenario->exhaustive;
-}
-
-static bool serve(engine *e, uint32_t as)
+static void serve(engine *e, uint32_t as)
 {
 	const struct arc *arcs = e->net->arcs;
 	struct station *station = &e->stations[as];
 	struct selection_query query = {station->pool, engine_shelf(e, as),
 	                                .limit = e->scenario->policy.best_set_size, .now = e->now};
-	bool news = has_news(e, station), sent = false;
+	bool news = station->changes_served != station->pool->changes;
 
-	station->changes_seen = station->pool->changes;
-	station->quiet_until = INT64_MAX;
-	for (uint32_t first = e->net->first[as], end = e->net->first[as + 1], next;
-	     query.shelf && first < end; first = next) {
-		for (next = first + 1; next < end && arcs[next].to == arcs[first].to &&
-		                       arcs[next].carries == arcs[first].carries;)
+	if (!query.shelf || (!news && station->serve_at > e->now && !e->scenario->exhaustive))
+		return;
+	station->changes_served = station->pool->changes;
+	station->serve_at = INT64_MAX;
+	for (uint32_t first = e->net->first[as], end = e->net->first[as + 1], next; first < end;
+	     first = next) {
+		const struct lull *lull = &e->lulls[first];
+
+		for (next = first + 1; next < end && arcs[next].parallels;)
 			next++;
 		if (!arcs[first].carries)
 			continue;
-		if (news || e->ports[first].quiet_until <= e->now)
-			sent |= serve_neighbour(e, &query, first, next - first);
-		station->quiet_until = MIN(station->quiet_until, e->ports[first].quiet_until);
+		if (lull->until <= e->now || (news && lull->watchful) || e->scenario->exhaustive)
+			serve_neighbour(e, &query, first, next - first);
+		station->serve_at = MIN(station->serve_at, lull->until);
 	}
-	return sent;
 }
 
-/* An AS that has no beacon when a pass begins waits for the next. */
-static void list_due(engine *e)
-{
-	e->due->len = 0;
-	for (uint32_t as = 0; as < e->net->as_count; as++)
-		if (engine_shelf(e, as))
-			g_array_append_val(e->due, as);
-}
-
-static bool serve_due(engine *e)
-{
-	bool sent = false;
-
-	FOR_EACH(as, (uint32_t *)e->due->data, e->due->len)
-		if (has_news(e, &e->stations[*as]) || e->stations[*as].quiet_until <= e->now)
-			sent |= serve(e, *as);
-	return sent;
-}
-
-/* A new epoch reaches the neighbours with the AS's own beacons. True if it lost its last path. */
-static bool age(engine *e, uint32_t as)
+/* Notices go with the AS's own beacons, which are counted when it is the origin. */
+static void notify(engine *e, uint32_t as)
 {
 	struct station *station = &e->stations[as];
-	bool had_paths = engine_shelf(e, as);
+	const struct shelf *shelf = engine_shelf(e, as);
+	uint32_t first = e->net->first[as];
+	struct notice notice;
+	uint16_t setbacks;
 
-	if (had_paths && engine_shelf(e, as)->review_at <= e->now)
-		pool_expire(station->pool, e->now);
-	if (station->epoch != station->pool->epoch) {
-		station->epoch = station->pool->epoch;
-		FOR_EACH_ARC(arc, e->net, as) {
-			ledger_void_advice(&e->ports[arc->reverse].ledger);
-			rouse(e, arc->reverse);
-		}
+	if (station->changes_told == station->pool->changes && station->plan_at > e->now &&
+	    !e->scenario->exhaustive)
+		return;
+	station->changes_told = station->pool->changes;
+	station->plan_at = shelf ? notice_plan(station->pool, shelf, e->inlets + first,
+	                                       e->net->first[as + 1] - first, e->now,
+	                                       e->now + PATIENCE * e->scenario->interval)
+	                         : INT64_MAX;
+	notice_draft(station->pool, e->origin, &notice, &setbacks);
+	FOR_EACH_ARC(arc, e->net, as) {
+		if (notice_address(&notice, setbacks, &e->ledgers[arc - e->net->arcs]))
+			post(e, arc,
+			     (struct letter){.sent_at = e->now,
+			                     .kind = LETTER_NOTICE,
+			                     .setback = notice.setback,
+			                     .request = notice.request},
+			     FIELD_BYTES + notice_size(&notice));
 	}
-	return had_paths && !engine_shelf(e, as);
+}
+
+static void mark_due(engine *e)
+{
+	FOR_EACH(station, e->stations, e->net->as_count)
+		station->due = station->pool->changes || station->letter_count;
+}
+
+/* An AS sends its first beacons at once, and notices only with a later greeting. */
+static bool pass(engine *e, bool with_notices)
+{
+	e->posted = 0;
+	for (uint32_t as = 0; as < e->net->as_count; as++) {
+		read_letters(e, as, e->now);
+		if (with_notices && e->stations[as].changes_served)
+			notify(e, as);
+		if (e->stations[as].due)
+			serve(e, as);
+	}
+	return e->posted;
 }
 
 /* False if no AS but the origin sent anything, and none will for lack of time alone. */
 static bool beacon_once(engine *e, uint32_t origin)
 {
-	list_due(e);
+	mark_due(e);
 	originate(e, origin);
 
-	bool sent = serve_due(e) || e->now == START;
+	bool sent = pass(e, e->advising) || e->now == START;
 
 	for (bool more = e->scenario->eager; more; sent |= more) {
-		list_due(e);
-		more = serve_due(e);
+		mark_due(e);
+		more = pass(e, false);
 	}
 	return sent;
 }
@@ -221,10 +329,15 @@ static void count_standing(engine *e, uint64_t intervals)
 static void reset(engine *e, uint32_t origin)
 {
 	e->origin = mesh_ia(e->net, origin);
-	FOR_EACH(station, e->stations, e->net->as_count)
+	e->outages = 0;
+	FOR_EACH(station, e->stations, e->net->as_count) {
 		pool_clear(station->pool);
-	FOR_EACH(port, e->ports, e->net->arc_count)
-		ledger_reset(&port->ledger);
+		*station =
+			(struct station){station->letters, 0, station->letter_room, station->pool};
+	}
+	FOR_EACH(ledger, e->ledgers, e->net->arc_count)
+		ledger_reset(ledger);
+	memset(e->lulls, 0, e->net->arc_count * sizeof(*e->lulls));
 	if (e->standing)
 		memset(e->standing, 0, e->net->arc_count * sizeof(*e->standing));
 }
@@ -233,25 +346,24 @@ static void reset(engine *e, uint32_t origin)
 uint64_t engine_run(engine *e, uint32_t origin)
 {
 	const struct scenario *s = e->scenario;
-	uint64_t outages = 0, repeats = 0;
+	uint64_t repeats = 0;
 	bool settled = false;
 
 	reset(e, origin);
 	for (e->now = START; e->now < START + s->warm_up + s->duration; e->now += s->interval) {
-		e->counting = e->now >= START + s->warm_up;
 		if (settled) {
-			repeats += e->counting;
+			repeats += is_counted(e, e->now);
 			continue;
 		}
-		for (uint32_t as = 0; as < e->net->as_count; as++)
-			outages += age(e, as);
 		settled = !beacon_once(e, origin) && s->baseline && !s->exhaustive;
-		if (s->baseline && e->counting)
+		if (s->baseline && is_counted(e, e->now))
 			count_standing(e, 1);
 	}
+	for (uint32_t as = 0; as < e->net->as_count; as++)
+		read_letters(e, as, e->now - s->interval);
 	if (repeats)
 		count_standing(e, repeats);
-	return outages;
+	return e->outages;
 }
 
 const struct shelf *engine_shelf(const engine *e, uint32_t as)
@@ -273,7 +385,8 @@ const struct traffic *engine_traffic(const engine *e)
 uint64_t engine_size(const mesh *net, const struct scenario *scenario)
 {
 	const struct policy_config *policy = &scenario->policy;
-	uint64_t per_arc = sizeof(struct port) + 2 * sizeof(struct traffic) +
+	uint64_t per_arc = sizeof(struct ledger) + sizeof(struct inlet) + sizeof(struct lull) +
+	                   2 * sizeof(struct traffic) +
 	                   sizeof(struct delivery) * (policy->best_set_size * 3 / 2 + 1);
 	uint64_t per_as = 1024 + policy->candidate_set_size * (sizeof(struct candidate) +
 	                                                       8 * sizeof(struct beacon_link));
@@ -288,10 +401,14 @@ engine *engine_new(const mesh *net, const struct scenario *scenario)
 	*e = (engine){net,
 	              scenario,
 	              g_new0(struct station, net->as_count),
-	              g_new0(struct port, net->arc_count),
+	              g_new0(struct ledger, net->arc_count),
+	              g_new(struct inlet, net->arc_count),
+	              g_new0(struct lull, net->arc_count),
 	              g_new0(struct traffic, net->arc_count),
 	              scenario->baseline ? g_new0(struct traffic, net->arc_count) : NULL};
-	e->due = g_array_new(false, false, sizeof(uint32_t));
+	e->advising = policy_advises(&scenario->policy) && net->scope == SCOPE_CORE;
+	for (uint32_t i = 0; i < net->arc_count; i++)
+		e->inlets[i] = (struct inlet){&e->ledgers[i], net->arcs[i].egress};
 	e->picks = g_array_new(false, false, sizeof(struct pick));
 	e->bundle = g_new(struct ledger *, UINT16_MAX);
 	e->beacon = candidate_new(MAX_HOPS);
@@ -306,15 +423,18 @@ void engine_free(engine *e)
 {
 	if (!e)
 		return;
-	FOR_EACH(station, e->stations, e->net->as_count)
+	FOR_EACH(station, e->stations, e->net->as_count) {
 		pool_free(station->pool);
-	FOR_EACH(port, e->ports, e->net->arc_count)
-		g_free(port->ledger.deliveries);
+		g_free(station->letters);
+	}
+	FOR_EACH(ledger, e->ledgers, e->net->arc_count)
+		g_free(ledger->deliveries);
 	g_free(e->stations);
-	g_free(e->ports);
+	g_free(e->ledgers);
+	g_free(e->inlets);
+	g_free(e->lulls);
 	g_free(e->traffic);
 	g_free(e->standing);
-	g_array_unref(e->due);
 	g_array_unref(e->picks);
 	g_free(e->bundle);
 	g_free(e->beacon);

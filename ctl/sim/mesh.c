@@ -42,6 +42,9 @@ static void index_arcs(mesh *net)
 
 		arc->reverse = found - net->arcs;
 		net->first[arc->from + 1]++;
+		if (arc != net->arcs && arc[-1].from == arc->from && arc[-1].to == arc->to &&
+		    arc[-1].carries == arc->carries)
+			arc->parallels = arc[-1].parallels + 1;
 	}
 	for (uint32_t as = 0; as < net->as_count; as++)
 		net->first[as + 1] += net->first[as];
@@ -59,12 +62,13 @@ mesh *mesh_new(const graph *g, enum scope scope)
 	              g_new0(uint32_t, g->ases->len + 1)};
 	FOR_EACH(link, graph_links(g), g->links->len)
 		for (size_t end = 0; end < 2 && carries(net, link, 0); end++)
-			net->arcs[net->arc_count++] = (struct arc){link->as[end],
-			                                           link->as[!end],
-			                                           0,
-			                                           link->interface[end],
-			                                           link->interface[!end],
-			                                           carries(net, link, end)};
+			net->arcs[net->arc_count++] =
+				(struct arc){link->as[end],
+			                     link->as[!end],
+			                     0,
+			                     link->interface[end],
+			                     link->interface[!end],
+			                     .carries = carries(net, link, end)};
 	index_arcs(net);
 	return net;
 }

@@ -13,7 +13,8 @@ enum scope {
 struct arc {
 	uint32_t from, to, reverse;
 	uint16_t egress, ingress;
-	bool carries; /* beacons go this way */
+	uint16_t parallels; /* how many arcs just before it have the same ends and use */
+	bool carries;       /* beacons go this way */
 };
 
 typedef struct mesh {

@@ -87,7 +87,7 @@ static void a_failed_link_is_withdrawn_only_from_those_who_advise_and_comes_back
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
 
-	advise(r, 2, (struct advice){ADVICE_KEPT | ADVICE_NOVEL});
+	advise(r, 2, (struct advice){ADVICE_KEPT, .quota = 1});
 	rig_feed(r, BY_ONE, 0);
 	await_exactly(r, 1, BY_ONE " 2>");
 	rig_feed(r, BY_THREE, 0);
@@ -112,7 +112,7 @@ static void a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again(v
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
 
-	advise(r, 2, (struct advice){ADVICE_KEPT | ADVICE_NOVEL});
+	advise(r, 2, (struct advice){ADVICE_KEPT, .quota = 1});
 	rig_feed(r, BY_ONE, 0);
 	await_exactly(r, 1, BY_ONE " 2>");
 	withdraw(r, BY_ONE);
@@ -156,11 +156,11 @@ static void a_neighbour_that_keeps_changing_its_epoch_draws_only_a_few_repeats(v
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
 
-	advise(r, 2, (struct advice){0});
+	advise(r, 2, (struct advice){.quota = 1});
 	rig_feed(r, BY_ONE, 0);
 	await_exactly(r, 1, BY_ONE " 2>");
 	for (uint8_t epoch = 1; epoch <= 12; epoch++) {
-		advise(r, 2, (struct advice){.epoch = epoch});
+		advise(r, 2, (struct advice){.epoch = epoch, .quota = 1});
 		rig_feed(r, "2-20 2>2 1-10", 0);
 		await_rounds(r, 2, 3);
 	}

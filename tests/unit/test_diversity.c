@@ -188,6 +188,7 @@ static void a_full_shelf_prefers_a_long_disjoint_beacon_to_a_short_one_that_over
 	struct bench *b = *state;
 
 	b->policy.candidate_set_size = 2;
+	b->pool->options.core_links = 2;
 	offer(b, "1-10#1");
 	offer(b, "1-10#1 1-11#2");
 	assert_int_equal(offer(b, "1-10#2 1-12#3 1-13#4"), ADMITTED);
@@ -223,14 +224,30 @@ static void registration_takes_the_disjoint_before_the_short(void **state)
 	assert_int_equal(best->len, 3);
 }
 
-static void an_answer_says_whether_the_exit_was_new(void **state)
+static void an_answer_says_whether_the_path_has_its_exit_and_ingress_to_itself(void **state)
 {
 	offer(*state, "1-10#1");
 	offer(*state, "1-10#1 1-11#2");
 	offer(*state, "1-10#3 1-12#3");
-	assert_int_equal(advice_on(*state, "1-10#1 1-11#2").flags & ~ADVICE_STARVED, ADVICE_KEPT);
-	assert_true(advice_on(*state, "1-10#3 1-12#3").flags & ADVICE_NOVEL);
-	assert_int_equal(advice_on(*state, "1-10#1").exits.words[0], 1 << 1 | 1 << 3);
+	offer(*state, "1-10#4 1-12#3");
+	assert_int_equal(advice_on(*state, "1-10#1 1-11#2").flags, ADVICE_KEPT);
+	assert_int_equal(advice_on(*state, "1-10#3 1-12#3").flags, ADVICE_KEPT | ADVICE_MATCHED);
+	assert_int_equal(advice_on(*state, "1-10#4 1-12#3").flags, ADVICE_KEPT);
+	assert_int_equal(advice_on(*state, "1-10#1").exits.words[0], 1 << 1 | 1 << 3 | 1 << 4);
+	pool_suspend(((struct bench *)*state)->pool, 1, true);
+	assert_int_equal(advice_on(*state, "1-10#1 1-11#2").flags, ADVICE_KEPT | ADVICE_MATCHED);
+}
+
+static void a_shelf_that_has_enough_takes_only_what_adds_capacity_or_is_shorter(void **state)
+{
+	struct bench *b = *state;
+
+	b->policy.diversity.plenty = 1;
+	offer(b, "1-10#1 1-11#2 1-12#3");
+	assert_int_equal(offer(b, "1-10#1 1-11#5 1-13#4"), OUTRANKED);
+	assert_int_equal(offer(b, "1-10#2 1-14#2 1-12#3"), OUTRANKED);
+	assert_int_equal(offer(b, "1-10#2 1-14#5 1-13#4"), ADMITTED);
+	assert_int_equal(offer(b, "1-10#1 1-11#6"), ADMITTED);
 }
 
 static void a_neighbour_that_has_the_exit_is_sent_one_that_it_lacks(void **state)
@@ -241,7 +258,7 @@ static void a_neighbour_that_has_the_exit_is_sent_one_that_it_lacks(void **state
 	offer(b, "1-10#2 1-11#2");
 	offer(b, "1-10#3 1-12#3 1-13#4");
 	assert_sent(b, "1-10#1 >0");
-	answer(b, "1-10#1", (struct advice){.exits = {{1 << 1 | 1 << 2}}});
+	answer(b, "1-10#1", (struct advice){.quota = 1, .exits = {{1 << 1 | 1 << 2}}});
 	assert_sent(b, "1-10#3 1-12#3 1-13#4 >0");
 }
 
@@ -260,18 +277,141 @@ static void what_was_declined_is_not_renewed_until_the_epoch_changes(void **stat
 	assert_sent(b, "1-10#1 >0");
 }
 
-static void a_failed_link_and_a_shelf_that_runs_low_each_change_the_epoch(void **state)
+static void tell(struct bench *b, size_t link, struct notice notice)
+{
+	g_autoptr(GByteArray) wire = g_byte_array_new();
+	g_autoptr(GArray) wanted = g_array_new(false, false, sizeof(isd_as));
+
+	notice.origin = ORIGIN;
+	notice_encode(&notice, wire);
+	outlet_hear(b->outlets[link], (struct receipt){IA(1, 50)}, &(struct advice){0}, b->now);
+	outlet_hear_notices(b->outlets[link], b->pool, (struct bytes){wire->data, wire->len},
+	                    b->now, wanted);
+}
+
+/* The links are interfaces 8 and 9. Exits are told as a hexadecimal bitmap. */
+static void assert_told(struct bench *b, const char *expected)
+{
+	struct inlet inlets[] = {{outlet_ledger(b->outlets[0], ORIGIN), 8},
+	                         {outlet_ledger(b->outlets[1], ORIGIN), 9}};
+	g_autoptr(GString) text = g_string_new(NULL);
+
+	notice_plan(b->pool, pool_shelf(b->pool, ORIGIN), inlets, 2, b->now, b->now + MINUTE);
+	for (size_t link = 0; link < 2; link++) {
+		g_autoptr(GBytes) notices = outlet_notices(b->outlets[link], b->pool);
+		struct bytes wire = bytes_of(notices);
+
+		for (struct notice notice; notice_decode(&wire, &notice);) {
+			g_string_append_printf(text, "%s>%zu has %x%s", text->len ? ", " : "", link,
+			                       (unsigned)notice.advice.exits.words[0],
+			                       notice.setback ? " anew" : "");
+			if (notice.request.open)
+				g_string_append_printf(text, " wants %u", notice.request.exit);
+		}
+	}
+	assert_string_equal(text->str, expected);
+}
+
+static void an_exit_is_offered_once_to_a_neighbour_that_may_want_it(void **state)
 {
 	struct bench *b = *state;
 
-	b->policy.candidate_set_size = 1;
 	offer(b, "1-10#1");
-	pool_suspend(b->pool, 7, true);
-	assert_int_equal(advice_on(b, "1-10#1").epoch, 1);
-	pool_expire(b->pool, START + 5 * HOUR);
-	assert_int_equal(advice_on(b, "1-10#1").epoch, 1);
-	pool_expire(b->pool, START + 5 * HOUR + 30 * MINUTE);
-	assert_int_equal(advice_on(b, "1-10#1").epoch, 2);
+	assert_told(b, "");
+	tell(b, 0, (struct notice){0});
+	tell(b, 1, (struct notice){.advice = {ADVICE_SATED}});
+	assert_told(b, ">0 has 2");
+	outlet_retell(b->outlets[0]);
+	assert_told(b, ">0 has 2");
+	assert_told(b, "");
+	tell(b, 1, (struct notice){.setback = true});
+	assert_told(b, ">1 has 2");
+}
+
+static void a_lacking_exit_is_requested_from_one_link_and_then_from_another(void **state)
+{
+	struct bench *b = *state;
+	struct notice both = {.advice.exits = {{1 << 1 | 1 << 2}}};
+
+	offer(b, "1-10#1");
+	tell(b, 0, both);
+	assert_told(b, ">0 has 2 wants 2");
+	tell(b, 1, both);
+	assert_told(b, "");
+	b->now += MINUTE;
+	assert_told(b, ">1 has 2 wants 2");
+	b->now += MINUTE;
+	assert_told(b, "");
+}
+
+static void a_link_that_never_delivers_is_asked_only_a_few_times(void **state)
+{
+	struct bench *b = *state;
+
+	offer(b, "1-10#1");
+	for (int attempt = 0; attempt < 6; attempt++) {
+		tell(b, 0, (struct notice){.advice.exits = {{1 << 1 | 1 << 2}}});
+		assert_told(b, attempt < 4 ? ">0 has 2 wants 2" : "");
+		b->now += MINUTE;
+		assert_told(b, "");
+	}
+}
+
+static void a_request_gets_the_shortest_path_with_that_exit_once(void **state)
+{
+	struct bench *b = *state;
+
+	offer(b, "1-10#1");
+	offer(b, "1-10#2 1-12#3 1-13#4");
+	offer(b, "1-10#2 1-11#2");
+	tell(b, 0, (struct notice){0});
+	assert_sent(b, "");
+	tell(b, 0, (struct notice){.request = {true, 2}});
+	assert_sent(b, "1-10#2 1-11#2 >0");
+	assert_sent(b, "");
+}
+
+static void a_lost_path_is_told_for_its_origin_alone(void **state)
+{
+	struct bench *b = *state;
+
+	offer(b, "1-10#1");
+	offer(b, "1-50#8");
+	tell(b, 0, (struct notice){.advice = {ADVICE_SATED}});
+	assert_told(b, ">0 has 100");
+	pool_suspend(b->pool, 1, true);
+	assert_told(b, ">0 has 0 anew");
+	assert_true(advice_on(b, "1-10#1").quota == 1 && advice_on(b, "1-10#1").epoch == 0);
+	outlet_retell(b->outlets[0]);
+	assert_told(b, ">0 has 0 anew");
+	assert_told(b, "");
+}
+
+static void a_neighbour_that_stops_advising_is_served_as_a_silent_one(void **state)
+{
+	struct bench *b = *state;
+
+	offer(b, "1-10#1");
+	tell(b, 0, (struct notice){0});
+	assert_sent(b, "");
+	b->now += b->policy.hop_lifetime;
+	offer(b, "1-10#1");
+	assert_sent(b, "1-10#1 >0");
+}
+
+static void a_notice_that_is_cut_short_is_refused(void **state)
+{
+	g_autoptr(GByteArray) wire = g_byte_array_new();
+	struct notice notice = {ORIGIN, .advice.exits = {{0, 1}}};
+
+	notice_encode(&notice, wire);
+	assert_int_equal(wire->len, notice_size(&notice));
+	for (size_t len = 0; len <= wire->len; len++) {
+		g_autofree uint8_t *copy = g_memdup2(wire->data, len);
+
+		assert_int_equal(notice_decode(&(struct bytes){copy, len}, &notice),
+		                 len == wire->len);
+	}
 }
 
 static void advice_survives_the_wire_and_a_wrong_length_is_refused(void **state)
@@ -303,12 +443,13 @@ static void the_simulator_skips_only_what_would_change_nothing(void **state)
 	g_autoptr(study) s =
 		study_new(net, &(struct study_options){.origins = 2, .threads = 1}, NULL);
 
-	for (int variant = 0; variant < 4; variant++) {
+	for (int variant = 0; variant < 5; variant++) {
 		struct scenario scenario = {b->policy, 10 * MINUTE, MINUTE,
 		                            0,         12 * HOUR,   variant == 0};
 
 		scenario.policy.selection = variant < 2 ? SELECTION_SHORTEST : SELECTION_DIVERSITY;
-		scenario.policy.diversity.advice = variant == 3;
+		scenario.policy.diversity.advice = variant >= 3;
+		scenario.policy.diversity.plenty = variant == 4 ? 2 : 20;
 		scenario.policy.best_set_size = 3;
 		scenario.policy.candidate_set_size = 8;
 
@@ -370,10 +511,17 @@ int main(void)
 		TEST(a_full_shelf_prefers_a_long_disjoint_beacon_to_a_short_one_that_overlaps),
 		TEST(a_silent_neighbour_gets_a_spare_and_another_for_what_it_refuses),
 		TEST(registration_takes_the_disjoint_before_the_short),
-		TEST(an_answer_says_whether_the_exit_was_new),
+		TEST(an_answer_says_whether_the_path_has_its_exit_and_ingress_to_itself),
+		TEST(a_shelf_that_has_enough_takes_only_what_adds_capacity_or_is_shorter),
 		TEST(a_neighbour_that_has_the_exit_is_sent_one_that_it_lacks),
 		TEST(what_was_declined_is_not_renewed_until_the_epoch_changes),
-		TEST(a_failed_link_and_a_shelf_that_runs_low_each_change_the_epoch),
+		TEST(an_exit_is_offered_once_to_a_neighbour_that_may_want_it),
+		TEST(a_lacking_exit_is_requested_from_one_link_and_then_from_another),
+		TEST(a_link_that_never_delivers_is_asked_only_a_few_times),
+		TEST(a_request_gets_the_shortest_path_with_that_exit_once),
+		TEST(a_lost_path_is_told_for_its_origin_alone),
+		TEST(a_neighbour_that_stops_advising_is_served_as_a_silent_one),
+		TEST(a_notice_that_is_cut_short_is_refused),
 		TEST(advice_survives_the_wire_and_a_wrong_length_is_refused),
 		TEST(the_simulator_skips_only_what_would_change_nothing),
 	};

@@ -223,10 +223,10 @@ static void one_link_cannot_keep_the_others_off_a_shelf(void **state)
 						ADMITTED ||
 					round == 0);
 
-	const GPtrArray *held = pool_shelf(b->pool, IA(1, 10))->candidates;
+	const struct shelf *held = pool_shelf(b->pool, IA(1, 10));
 
-	FOR_EACH(c, (struct candidate **)held->pdata, held->len)
-		assert_int_equal((*c)->rivals, 1);
+	FOR_EACH(label, held->labels, held->candidates->len)
+		assert_int_equal(label->rivals, 1);
 }
 
 static void only_news_or_a_much_younger_copy_replaces_a_beacon(void **state)
