@@ -35,3 +35,10 @@ void errand_hurry(struct errand *errand)
 	if (!errand->call)
 		timer_set(errand->timer, 0);
 }
+
+void errand_forgive(struct errand *errand)
+{
+	errand->failures = 0;
+	errand->error = (struct error){0};
+	errand_hurry(errand);
+}

@@ -19,5 +19,7 @@ void errand_start(struct errand *errand, struct event_base *loop, void (*attempt
 void errand_stop(struct errand *errand);
 /* Ends an attempt, with NULL if it succeeded, and plans the next. */
 void errand_end(struct errand *errand, const char *error, nanos interval);
+/* What made it fail has passed: forgets the failures, and hurries. */
+void errand_forgive(struct errand *errand);
 /* Makes the next attempt now, unless a call is under way. */
 void errand_hurry(struct errand *errand);

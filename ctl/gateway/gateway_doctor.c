@@ -9,6 +9,13 @@ static bool is_recent(nanos time)
 	return time && monotonic_time() - time < RECENT;
 }
 
+/* A fetch that was under way when its path failed says nothing of the gateway. */
+static bool cannot_fetch(const struct session *session)
+{
+	return session->fetch.failures > 1 ||
+	       (!session->fetched && session->remote->config->prefix_count == 0);
+}
+
 static void diagnose_session(const struct session *session, struct report *report)
 {
 	const struct remote_as *remote = session->remote;
@@ -29,11 +36,11 @@ static void diagnose_session(const struct session *session, struct report *repor
 		report_problem(report, "gateway_too_many_prefixes", "raise max_prefixes",
 		               "gateway %s offers more than %u prefixes, so none is accepted",
 		               scion_addr_str(&address), remote->gateway->config->max_prefixes);
-	else if (*session->fetch.error.text)
-		report_problem(report, "gateway_prefix_fetch",
-		               "check its control address and its log",
-		               "cannot fetch the prefixes of gateway %s: %s",
-		               scion_addr_str(&address), session->fetch.error.text);
+	else if (cannot_fetch(session))
+		report_problem(
+			report, "gateway_prefix_fetch", "check its control address and its log",
+			"cannot fetch the prefixes of gateway %s: %s", scion_addr_str(&address),
+			session->fetch.failures ? session->fetch.error.text : "still asking");
 	else if (session->accepted->len == 0 && remote->config->prefix_count == 0)
 		report_problem(report, "gateway_no_prefixes",
 		               "add an `accept` rule or `prefixes` here, or `advertise` there",

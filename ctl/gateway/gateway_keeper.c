@@ -187,28 +187,29 @@ static void replace_deleted(struct keeper *keeper, struct tunnel_device *device)
 	hand_over(keeper, device);
 }
 
-/* The kernel drops the routes of a device that goes down. */
+/* The kernel drops the routes of a device that goes down, as it may have while news was lost. */
+static void follow_device(struct keeper *keeper, struct tunnel_device *device,
+                          const struct nlmsghdr *message)
+{
+	enum tun_state state = tun_state(&device->tun, keeper->sock, message);
+
+	if (state == TUN_GONE) {
+		replace_deleted(keeper, device);
+		return;
+	}
+	if (state == TUN_UP && (!device->up || !message))
+		kernel_routes_aim(device->routes, device->tun.index, &device->config->routes);
+	device->up = state == TUN_UP;
+}
+
 static void on_link(void *arg, const struct nlmsghdr *message)
 {
 	struct keeper *keeper = arg;
 	const struct ifinfomsg *link = message ? mnl_nlmsg_get_payload(message) : NULL;
 
-	FOR_EACH_DEVICE(each, keeper->devices) {
-		struct tunnel_device *device = *each;
-		bool was_up = device->up;
-
-		if (link && link->ifi_index != (int)device->tun.index)
-			continue;
-		if (link && message->nlmsg_type == RTM_DELLINK) {
-			replace_deleted(keeper, device);
-			continue;
-		}
-		if (link)
-			device->up = link->ifi_flags & IFF_UP;
-		if (!link || (device->up && !was_up))
-			kernel_routes_aim(device->routes, device->tun.index,
-			                  &device->config->routes);
-	}
+	FOR_EACH_DEVICE(device, keeper->devices)
+		if (!link || link->ifi_index == (int)(*device)->tun.index)
+			follow_device(keeper, *device, message);
 }
 
 /* The role's hooks */

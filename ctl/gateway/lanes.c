@@ -46,7 +46,7 @@ static void note_state(struct session *session, bool up)
 		log_info("gateway %s,%s is %s", ia_str(session->remote->ia),
 		         endpoint_str(&session->addresses.control), up ? "up" : "down");
 	if (up && !session->up && session->fetch.failures > 0)
-		errand_hurry(&session->fetch);
+		errand_forgive(&session->fetch);
 	session->up = up;
 }
 

@@ -27,9 +27,11 @@ static void note_offer(struct session *session, GArray *offered)
 
 void session_expire(struct session *session, nanos now)
 {
-	if (session->offered->len > 0 &&
-	    now - session->fetched > session->remote->gateway->config->hold_time)
-		note_offer(session, prefixes_new());
+	if (!session->fetched ||
+	    now - session->fetched <= session->remote->gateway->config->hold_time)
+		return;
+	session->fetched = 0;
+	note_offer(session, prefixes_new());
 }
 
 /* A malformed prefix is left out, as the reference does. */

@@ -48,7 +48,7 @@ struct session {
 	GHashTable *failures; /* from a path's fingerprint to when its lane died */
 
 	struct errand fetch;
-	nanos fetched;
+	nanos fetched;              /* 0 before the first answer, and after the hold time */
 	GArray *offered, *accepted; /* prefixes */
 	bool offers_too_many;
 };

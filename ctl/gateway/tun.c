@@ -45,3 +45,26 @@ bool tun_bring_up(const struct tun *tun, netlink *sock, uint16_t mtu, struct err
 	mnl_attr_put_u32(request, IFLA_TXQLEN, QUEUE_LEN);
 	return netlink_call(sock, NULL, NULL) || fail_errno(err, "cannot bring the device up");
 }
+
+static void read_state(void *state, const struct nlmsghdr *message)
+{
+	const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
+
+	*(enum tun_state *)state = message->nlmsg_type == RTM_DELLINK ? TUN_GONE
+	                           : link->ifi_flags & IFF_UP         ? TUN_UP
+	                                                              : TUN_DOWN;
+}
+
+enum tun_state tun_state(const struct tun *tun, netlink *sock, const struct nlmsghdr *message)
+{
+	struct ifinfomsg link = {.ifi_index = (int)tun->index};
+	enum tun_state state = TUN_GONE;
+
+	if (message) {
+		read_state(&state, message);
+	} else {
+		netlink_request(sock, RTM_GETLINK, 0, &link, sizeof(link));
+		netlink_call(sock, read_state, &state);
+	}
+	return state;
+}

@@ -29,7 +29,7 @@ TOPOLOGY = {
               {"from": f"{NEAR}#2", "to": f"{TRANSIT}#1", "link": "core"},
               {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core"}],
     "offload": True,
-    "config": {"bfd": {"multiplier": 20}},
+    "config": {"bfd": {"multiplier": 250}},
     "gateway": {"poll_interval": "300ms", "hold_time": "3s"},
 }
 
@@ -213,6 +213,27 @@ def test_the_device_and_its_routes_outlive_a_crash_and_come_back_after_deletion(
         net.near.await_ping(net.far)
 
 
+def test_the_device_comes_back_although_the_news_of_its_deletion_was_lost(net):
+    gateway, parent = net.lab.namespace(f"{NEAR}/g1"), net.lab.pid(f"{NEAR}/g1")
+
+    def drops():
+        rows = Path(f"/proc/{parent}/net/netlink").read_text().splitlines()[1:]
+        return sum(int(row.split()[8]) for row in rows)
+
+    def overflow():
+        gateway.ip(*(f"link set graft0 mtu {1400 + turn % 2}" for turn in range(1000)))
+        return drops() > before
+
+    before = drops()
+    os.kill(parent, signal.SIGSTOP)
+    try:
+        wait_until(overflow, "the netlink socket to overflow")
+        gateway.ip("link delete graft0")
+    finally:
+        os.kill(parent, signal.SIGCONT)
+    net.near.await_ping(net.far)
+
+
 def test_a_reload_that_cannot_have_its_device_changes_nothing(net):
     before = net.lab.config(NEAR).read_text()
     net.lab.edit(NEAR, lambda file: file["gateways"]["g1"].update(device="lan0"))
@@ -243,7 +264,9 @@ def transfer(net, content, halfway):
     return arrived, max(later - earlier for earlier, later in zip(times, times[1:]))
 
 
-def test_cutting_the_link_in_use_stalls_a_transfer_for_less_than_a_second(net):
+# BFD takes 50 s here. The second bound needs an idle machine.
+@pytest.mark.parametrize("seconds", [20, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_transfer_outlasts_a_cut_that_the_routers_have_not_noticed(net, seconds):
     net.await_all_paths()
     net.await_in_use(DIRECT)
     content = os.urandom(4 << 20)
@@ -251,8 +274,9 @@ def test_cutting_the_link_in_use_stalls_a_transfer_for_less_than_a_second(net):
         arrived, stall = transfer(net, content, lambda: net.lab.switch.ip("link set link1 down"))
         print(f"stalled for {stall:.3f} s")
         assert arrived == content
-        assert stall < 1
+        assert stall < seconds
         assert [row["hops"] for row in net.paths("in_use")] == [DETOUR]
+        assert "gateway_prefix_fetch" not in net.causes()
     finally:
         net.lab.switch.ip("link set link1 up")
 
