@@ -20,7 +20,7 @@ static const struct key paths_keys[] = {
 	{"sequence", PATHS(sequence), &type_text},
 	{"acl", PATHS(acl), &type_text},
 	{"prefer", PATHS(prefer), &type_choice, "hops", .choices = preferences},
-	{"max_latency", PATHS(max_latency), &type_duration, .max = MINUTE},
+	{"max_latency", PATHS(max_latency), &type_duration, "0s", .max = MINUTE},
 	{0},
 };
 static const struct section paths_section = {paths_keys, .shorthand = "count"};

@@ -116,6 +116,19 @@ static void what_is_printed_reads_back_the_same(void **state)
 	assert_int_equal(again->dispatched_ports.first, 0);
 }
 
+static void printing_keeps_a_lifted_limit_and_every_digit(void **state)
+{
+	g_autoptr(as_config) as = parse(
+		HEAD "gateways: {g1: {address: 10.0.0.1:1, paths: {max_latency: 50ms},\n"
+		     "                remotes: {2-1: {paths: {max_latency: 0s}}}}}\n"
+		     "beaconing: {policy: {diversity: {max_jointness: 1.000000000000001}}}\n");
+	g_autofree char *printed = config_print(as);
+	g_autoptr(as_config) again = parse(printed);
+
+	assert_int_equal(again->gateways->remotes->paths.max_latency, 0);
+	assert_true(again->beaconing.up.diversity.max_jointness > 1);
+}
+
 static void anchors_case_and_quotes_change_nothing(void **state)
 {
 	g_autoptr(as_config) plain = parse(ROUTER "      41: {" PARENT ENDS ", mtu: 1400}\n");
@@ -162,6 +175,8 @@ static void each_mistake_names_its_line_key_and_cause(void **state)
 		{HEAD "bfd: &a {<<: *a}\n", "f:2: bfd.<<: no anchor &a"},
 		{HEAD "user: \"a\\0b\"\n", "f:2: user: a NUL character"},
 		{HEAD "routers: [r1]\n", "f:2: routers: expected a map by name, not a list"},
+		{HEAD "control: {c1: {address: 10.0.0.1:2}}\ngateways: {g1: {address: 10.0.0.1:1}}",
+	         "f:3: gateways.g1.data: 10.0.0.1:2 is already used on line 2"},
 		{HEAD "control: {c1: 10.0.0.1:1}\n", "f:2: control.c1: expected a map"},
 		{HEAD "hosts: {../h: }\n", "f:2: hosts.../h: \"../h\" is not a name"},
 		{HEAD "hosts: {\"a\\nb\": }\n", "f:2: hosts.a\\x0ab: "},
@@ -314,6 +329,7 @@ int main(void)
 		cmocka_unit_test(links_may_share_a_local_address),
 		cmocka_unit_test(inner_settings_inherit_from_outer_ones),
 		cmocka_unit_test(what_is_printed_reads_back_the_same),
+		cmocka_unit_test(printing_keeps_a_lifted_limit_and_every_digit),
 		cmocka_unit_test(anchors_case_and_quotes_change_nothing),
 		cmocka_unit_test(all_mistakes_come_at_once_in_the_order_of_lines),
 		cmocka_unit_test(each_mistake_names_its_line_key_and_cause),
