@@ -19,7 +19,7 @@ static bool is_running(const as_config *config, const struct router_config *rout
 
 int command_detach(struct invocation *call)
 {
-	cli_parse(call, (const struct cli_option[]){{0}}, 0, 0);
+	cli_parse(call, NULL, 0, 0);
 
 	g_autoptr(as_config) config = cli_config(call);
 	g_autoptr(GPtrArray) devices = g_ptr_array_new_with_free_func(g_free);

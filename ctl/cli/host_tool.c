@@ -114,10 +114,7 @@ void host_tool_close(struct host_tool *tool)
 
 bool parse_target(const char *text, struct scion_addr *target, struct error *err)
 {
-	if (!scion_addr_parse(text, target, err))
-		return false;
-	return !ia_is_wildcard(target->ia) ||
-	       fail(err, "%s is a wildcard, not one AS", ia_str(target->ia));
+	return scion_addr_parse(text, target, err) && ia_is_single(target->ia, err);
 }
 
 json_t *path_json(const full_path *path, const struct ip *local)

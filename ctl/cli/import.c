@@ -28,7 +28,7 @@ int command_import(struct invocation *call)
 	g_autoptr(GString) notes = g_string_new(NULL);
 	g_autoptr(GString) mistakes = g_string_new(NULL);
 
-	cli_parse(call, (const struct cli_option[]){{0}}, 1, 1);
+	cli_parse(call, NULL, 1, 1);
 
 	g_autofree char *body = config_import(call->argv[0], notes, mistakes);
 

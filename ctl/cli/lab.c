@@ -1,3 +1,4 @@
+/* graft lab: the words and options of its subcommands. The work is done in lab/. */
 #include "lab/lab.h"
 #include "cli/cli.h"
 #include "lab/files.h"

@@ -1,3 +1,4 @@
+/* The table of commands. A bare `graft` shows the status. */
 #include "cli/cli.h"
 
 #include <stdio.h>

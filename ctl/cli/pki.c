@@ -75,8 +75,7 @@ bool validity_choose(const struct validity_options *given, struct span usual, st
 
 bool pki_parse_ia(const char *text, isd_as *ia, struct error *err)
 {
-	return ia_parse(text, ia, err) &&
-	       (!ia_is_wildcard(*ia) || fail(err, "%s is a wildcard, not one AS", ia_str(*ia)));
+	return ia_parse(text, ia, err) && ia_is_single(*ia, err);
 }
 
 bool credential_load(const char *cert_path, const char *key_path, own_credential *credential,

@@ -1,5 +1,4 @@
-/* graft pki inspect: each file becomes a JSON object, which is printed as it is or as an outline.
- */
+/* graft pki inspect: each file becomes a JSON object, printed as it is or as an outline. */
 #include "cli/pki.h"
 #include "pki/renewal.h"
 #include "util/file.h"

@@ -9,7 +9,7 @@
 #define ATTEMPT_TIMEOUT (5 * SECOND)
 #define MAX_PATHS_TRIED 3
 
-struct errand {
+struct petition {
 	const as_config *config;
 	trust_store *store;
 	struct event_base *loop;
@@ -23,58 +23,60 @@ struct errand {
 static void on_response(void *arg, const struct rpc_result *result)
 {
 	const Pb__ChainRenewalResponse *response = result->response;
-	struct errand *errand = arg;
+	struct petition *petition = arg;
 
 	if (result->status == RPC_OK)
-		errand->issued = renewal_accept(bytes_of_pb(response->cms_signed_response),
-		                                errand->config->ia, errand->key, &errand->err);
+		petition->issued =
+			renewal_accept(bytes_of_pb(response->cms_signed_response),
+		                       petition->config->ia, petition->key, &petition->err);
 	else
-		error_set(&errand->err, "%s", result->error);
-	event_base_loopbreak(errand->loop);
+		error_set(&petition->err, "%s", result->error);
+	event_base_loopbreak(petition->loop);
 }
 
-static void ask(struct errand *errand, struct rpc_target ca)
+static void ask(struct petition *petition, struct rpc_target ca)
 {
 	Pb__ChainRenewalRequest request = PB__CHAIN_RENEWAL_REQUEST__INIT;
 
-	request.cms_signed_request = pb_bytes(bytes_of(errand->request));
-	rpc_call(errand->node, ca, &rpc_renewal, &request, ATTEMPT_TIMEOUT, on_response, errand);
-	event_base_dispatch(errand->loop);
+	request.cms_signed_request = pb_bytes(bytes_of(petition->request));
+	rpc_call(petition->node, ca, &rpc_renewal, &request, ATTEMPT_TIMEOUT, on_response,
+	         petition);
+	event_base_dispatch(petition->loop);
 }
 
-static void ask_locally(struct errand *errand)
+static void ask_locally(struct petition *petition)
 {
-	g_autoptr(event_base) loop = errand->loop = loop_new();
-	g_autoptr(rpc) node = errand->node = rpc_new(loop);
+	g_autoptr(event_base) loop = petition->loop = loop_new();
+	g_autoptr(rpc) node = petition->node = rpc_new(loop);
 
-	error_set(&errand->err, "the AS file names no control service");
-	FOR_EACH(control, errand->config->controls, errand->config->control_count)
-		if (!errand->issued)
-			ask(errand, (struct rpc_target){.tcp = &control->entry.address});
+	error_set(&petition->err, "the AS file names no control service");
+	FOR_EACH(control, petition->config->controls, petition->config->control_count)
+		if (!petition->issued)
+			ask(petition, (struct rpc_target){.tcp = &control->entry.address});
 }
 
-static void ask_remotely(struct errand *errand, const struct invocation *call, isd_as ca)
+static void ask_remotely(struct petition *petition, const struct invocation *call, isd_as ca)
 {
-	struct rpc_scion_options local = {errand->config->ia,
-	                                  .ports = errand->config->dispatched_ports};
+	struct rpc_scion_options local = {petition->config->ia,
+	                                  .ports = petition->config->dispatched_ports};
 	auto_host_tool tool = {};
 
-	error_set(&errand->err, "it cannot be reached");
+	error_set(&petition->err, "it cannot be reached");
 	if (host_tool_open(&tool, call, ca, 0) != EXIT_OK)
 		return;
 	full_path **paths = (full_path **)tool.paths->pdata;
 
-	errand->loop = tool.loop;
-	errand->node = tool.node;
-	if (!local_ip_towards(&paths[0]->next_hop, &local.address.ip, &errand->err) ||
-	    !rpc_open_scion(tool.node, &local, &errand->err))
+	petition->loop = tool.loop;
+	petition->node = tool.node;
+	if (!local_ip_towards(&paths[0]->next_hop, &local.address.ip, &petition->err) ||
+	    !rpc_open_scion(tool.node, &local, &petition->err))
 		return;
 	FOR_EACH(path, paths, MIN(tool.paths->len, MAX_PATHS_TRIED)) {
 		struct remote remote =
 			full_path_remote(*path, host_from_service(SERVICE_CONTROL), 0);
 
-		if (!errand->issued)
-			ask(errand, (struct rpc_target){.scion = &remote});
+		if (!petition->issued)
+			ask(petition, (struct rpc_target){.scion = &remote});
 	}
 }
 
@@ -96,18 +98,18 @@ static signer *find_signer(const as_config *config, trust_store *store, struct e
 	return trust_store_signer(store, config->ia, now, now, err);
 }
 
-static bool install(const struct errand *errand, struct error *err)
+static bool install(const struct petition *petition, struct error *err)
 {
-	const certificate *cert = errand->issued->as;
+	const certificate *cert = petition->issued->as;
 	g_autofree char *stem =
-		g_strdup_printf("%s/" AS_FOLDER "/%s-%" PRId64 "-%.8s", errand->config->directory,
+		g_strdup_printf("%s/" AS_FOLDER "/%s-%" PRId64 "-%.8s", petition->config->directory,
 	                        ia_file_stem(cert->ia).chars, cert->validity.from / SECOND,
 	                        key_id_str(&cert->key_id));
 	g_autofree char *path = g_strconcat(stem, ".pem", NULL);
 	g_autofree char *key_path = g_strconcat(stem, ".key", NULL);
 
-	if (!trust_store_add_chain(errand->store, errand->issued, wall_time(), err) ||
-	    !pair_create(path, chain_encode(errand->issued), key_path, errand->key, err))
+	if (!trust_store_add_chain(petition->store, petition->issued, wall_time(), err) ||
+	    !pair_create(path, chain_encode(petition->issued), key_path, petition->key, err))
 		return false;
 	pki_say("%s: valid until %s", path, time_str(cert->validity.until));
 	return true;
@@ -116,24 +118,24 @@ static bool install(const struct errand *errand, struct error *err)
 static int renew(const struct invocation *call, const as_config *config, isd_as ca)
 {
 	g_autoptr(trust_store) store = trust_store_new();
-	struct errand errand = {config, store};
-	g_autoptr(signer) current = find_signer(config, store, &errand.err);
+	struct petition petition = {config, store};
+	g_autoptr(signer) current = find_signer(config, store, &petition.err);
 
 	if (!current)
-		return cli_fail("only a valid certificate can be renewed: %s", errand.err.text);
-	g_autoptr(EVP_PKEY) key = errand.key = key_generate(current->curve);
-	g_autoptr(GBytes) request = errand.request = renewal_request(current, key, wall_time());
+		return cli_fail("only a valid certificate can be renewed: %s", petition.err.text);
+	g_autoptr(EVP_PKEY) key = petition.key = key_generate(current->curve);
+	g_autoptr(GBytes) request = petition.request = renewal_request(current, key, wall_time());
 
 	ca = ca ?: current->chain->ca->ia;
 	if (ca == config->ia)
-		ask_locally(&errand);
+		ask_locally(&petition);
 	else
-		ask_remotely(&errand, call, ca);
-	g_autoptr(chain) issued = errand.issued;
+		ask_remotely(&petition, call, ca);
+	g_autoptr(chain) issued = petition.issued;
 
 	if (issued)
-		return pki_status(install(&errand, &errand.err), &errand.err);
-	cli_fail("no certificate from %s: %s", ia_str(ca), errand.err.text);
+		return pki_status(install(&petition, &petition.err), &petition.err);
+	cli_fail("no certificate from %s: %s", ia_str(ca), petition.err.text);
 	return EXIT_NO;
 }
 

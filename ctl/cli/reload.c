@@ -1,3 +1,4 @@
+/* graft reload: checks the AS file, and has each instance on this machine apply it. */
 #include "cli/cli.h"
 
 #include "supervisor/client.h"

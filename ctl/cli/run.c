@@ -1,3 +1,4 @@
+/* graft run: this machine's part of the AS, in the foreground. */
 #include "cli/cli.h"
 
 #include "supervisor/supervisor.h"

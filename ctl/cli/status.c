@@ -1,3 +1,4 @@
+/* graft status: the one topic of `graft show` that has a command of its own. */
 #include "cli/show.h"
 
 int command_status(struct invocation *call)

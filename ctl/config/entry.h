@@ -1,5 +1,4 @@
-/* What the routers, control services, gateways, hosts and exporters of an AS file have in common.
- */
+/* What an AS file's routers, control services, gateways, hosts and exporters have in common. */
 #pragma once
 
 #include "scion/addr.h"

@@ -27,12 +27,6 @@ struct prefix_rule {
 	bool allow;
 };
 
-static inline bool ia_fits(isd_as pattern, isd_as ia)
-{
-	return (!ISD_OF(pattern) || ISD_OF(pattern) == ISD_OF(ia)) &&
-	       (!AS_OF(pattern) || AS_OF(pattern) == AS_OF(ia));
-}
-
 struct remote_as_config {
 	isd_as ia;
 	struct prefix *prefixes; /* that are its own, whatever it advertises */

@@ -1,5 +1,4 @@
-/* From an AS directory of the reference to an AS file that uses its keys and certificates in place.
- */
+/* From the reference's AS directory to an AS file that uses its keys and certificates in place. */
 #pragma once
 
 #include "util/base.h"

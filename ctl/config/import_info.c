@@ -1,5 +1,4 @@
-/* staticInfoConfig.json, which is by quantity and then by interface; the AS file is the other way.
- */
+/* staticInfoConfig.json, which is by quantity and then by interface, unlike the AS file. */
 #include "config/source.h"
 
 /* A quantity that has a value for the link and one for each crossing. */

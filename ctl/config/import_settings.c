@@ -216,7 +216,9 @@ static bool import_program(source *file, const char *name)
 
 void import_settings(source *file)
 {
-	g_autofree char *name = import_name(source_text(file, file->root, "general.id") ?: source_text(file, file->root, "gateway.id") ?: "");
+	const char *id = source_text(file, file->root, "general.id")
+	                         ?: source_text(file, file->root, "gateway.id");
+	g_autofree char *name = import_name(id ?: "");
 
 	if (!import_program(file, name))
 		return;

@@ -10,8 +10,7 @@ struct reader {
 	GPtrArray *memory;
 	struct mistakes mistakes;
 	node *root;
-	GHashTable
-		*origins; /* by field and size, since a struct starts where its first member does */
+	GHashTable *origins; /* by field and size, for a struct starts where a member does */
 	GPtrArray *all_origins;
 	struct origin unknown;
 };
@@ -88,7 +87,8 @@ static struct origin *remember(struct reader *reader, struct origin origin)
 	return kept;
 }
 
-char *origin_key(const struct origin *origin)
+/* "routers.r1.address" */
+static char *origin_key(const struct origin *origin)
 {
 	if (!origin->parent)
 		return g_strdup("");

@@ -69,10 +69,11 @@ struct key {
 	size_t max_count;           /* of a LIST; 0 is no limit */
 	const char *const *choices; /* ended by NULL; "" skips a value */
 	const struct section *section;
-	/* Makes a LIST a map from labels to elements. It says where in an element the label goes.
-	 */
+	/* Makes a LIST a map from labels to elements, and says where a label goes in one. */
 	const struct key *label;
-	/* The defaults instead of the table's, from the struct that has this key or the one above.
+	/*
+	 * Defaults instead of the table's, from the struct with this key or the one above. Its
+	 * numbers need a fallback or `always`: a zero that was not printed would be inherited over.
 	 */
 	const void *(*inherits)(const void *object, const void *parent);
 };
@@ -119,9 +120,6 @@ struct origin {
 struct origin *reader_origin(struct reader *reader, const void *field, size_t size);
 PRINTF(3, 4)
 void reader_blame(struct reader *reader, struct origin *origin, const char *format, ...);
-
-/* "routers.r1.address" */
-char *origin_key(const struct origin *origin);
 
 /* The struct as a tree that reads back the same. */
 node *schema_tree(const struct section *section, const void *object);

@@ -107,7 +107,10 @@ PARSER(parse_real)
 
 PRINTER(print_real)
 {
-	return g_strdup_printf("%.15g", *(const double *)value);
+	double real = *(const double *)value;
+	struct text brief = text_of("%.15g", real);
+
+	return g_strdup_printf(g_ascii_strtod(brief.chars, NULL) == real ? "%.15g" : "%.17g", real);
 }
 
 PARSER(parse_duration)
@@ -202,10 +205,7 @@ PARSER(parse_ia_pattern)
 
 PARSER(parse_ia)
 {
-	if (!ia_parse(text, value, err))
-		return false;
-	return !ia_is_wildcard(*(isd_as *)value) ||
-	       fail(err, "%.60s is a wildcard, not an AS", text);
+	return ia_parse(text, value, err) && ia_is_single(*(isd_as *)value, err);
 }
 
 PRINTER(print_ia)

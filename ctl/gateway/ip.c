@@ -60,30 +60,9 @@ uint32_t ip_flow_hash(const struct ip_packet *packet)
 	return (hash ^ hash >> 32) * golden >> 32;
 }
 
-/* Words are added as they lie, which the compiler turns into vector code. */
-uint64_t ip_sum(const uint8_t *data, size_t len)
-{
-	typedef uint32_t __attribute__((aligned(1))) loose_word;
-	const loose_word *words = (const void *)data;
-	uint8_t rest[4] = {0};
-	uint64_t sum = 0;
-
-	for (size_t i = 0; i < len / 4; i++)
-		sum += words[i];
-	for (size_t i = 0; i < len % 4; i++)
-		rest[i] = data[len - len % 4 + i];
-	return sum + *(const loose_word *)rest;
-}
-
 uint64_t ip_pseudo_sum(const struct ip_packet *packet, uint8_t protocol, size_t len)
 {
-	return ip_sum(packet->source, addresses_len(packet)) + htons(protocol) + htons(len);
-}
-
-uint16_t ip_fold(uint64_t sum)
-{
-	sum = (sum >> 32) + (uint32_t)sum;
-	return ntohs(sum ? (sum - 1) % 0xffff + 1 : 0);
+	return checksum_sum(packet->source, addresses_len(packet)) + htons(protocol) + htons(len);
 }
 
 void ip_set_len(uint8_t *header, size_t len)
@@ -94,5 +73,6 @@ void ip_set_len(uint8_t *header, size_t len)
 	}
 	store16(header + IPV4_LENGTH, len);
 	store16(header + IPV4_CHECKSUM, 0);
-	store16(header + IPV4_CHECKSUM, ~ip_fold(ip_sum(header, (size_t)(header[0] & 15) * 4)));
+	store16(header + IPV4_CHECKSUM,
+	        ~checksum_fold(checksum_sum(header, (size_t)(header[0] & 15) * 4)));
 }

@@ -1,7 +1,7 @@
 /* The IP packets inside the tunnel, which lie at any alignment. */
 #pragma once
 
-#include "util/base.h"
+#include "scion/checksum.h"
 #include <netinet/in.h>
 
 #define IPV4_HEADER_LEN 20
@@ -65,10 +65,7 @@ bool ip_packet_read(struct bytes bytes, struct ip_packet *packet);
 /* Of the addresses, the protocol and the ports. */
 uint32_t ip_flow_hash(const struct ip_packet *packet);
 
-/* Sums for the Internet checksum may be added, if each part but the last has an even length. */
-uint64_t ip_sum(const uint8_t *data, size_t len);
+/* Of the pseudo-header, to be added to a checksum_sum(). */
 uint64_t ip_pseudo_sum(const struct ip_packet *packet, uint8_t protocol, size_t len);
-/* In host order. It is 0xffff over data whose checksum is right. */
-uint16_t ip_fold(uint64_t sum);
 /* Sets the length in an IP header, and in IPv4 the checksum. */
 void ip_set_len(uint8_t *header, size_t len);

@@ -12,7 +12,7 @@ enum route_state {
 	REFUSED
 };
 
-struct route {
+struct kernel_route {
 	struct prefix prefix;
 	int wanted;
 	enum route_state state;
@@ -54,7 +54,8 @@ static bool ask_kernel(struct kernel_routes *routes, uint16_t type, const struct
 	return netlink_call(routes->sock, NULL, NULL) || (adding && errno == EEXIST);
 }
 
-static void set_state(struct kernel_routes *routes, struct route *route, enum route_state state)
+static void set_state(struct kernel_routes *routes, struct kernel_route *route,
+                      enum route_state state)
 {
 	routes->tally.installed += (state == INSTALLED) - (route->state == INSTALLED);
 	routes->tally.refused += (state == REFUSED) - (route->state == REFUSED);
@@ -63,12 +64,12 @@ static void set_state(struct kernel_routes *routes, struct route *route, enum ro
 
 static void withdraw(void *route, void *same, void *routes)
 {
-	if (((struct route *)route)->state == INSTALLED)
-		ask_kernel(routes, RTM_DELROUTE, &((struct route *)route)->prefix);
+	if (((struct kernel_route *)route)->state == INSTALLED)
+		ask_kernel(routes, RTM_DELROUTE, &((struct kernel_route *)route)->prefix);
 	set_state(routes, route, ABSENT);
 }
 
-static void install(struct kernel_routes *routes, struct route *route)
+static void install(struct kernel_routes *routes, struct kernel_route *route)
 {
 	if (ask_kernel(routes, RTM_NEWROUTE, &route->prefix)) {
 		set_state(routes, route, INSTALLED);
@@ -86,7 +87,7 @@ static void install(struct kernel_routes *routes, struct route *route)
 static void work(void *arg)
 {
 	struct kernel_routes *routes = arg;
-	struct route *route;
+	struct kernel_route *route;
 
 	for (int i = 0; i < ROUTES_PER_TURN && (route = g_queue_pop_head(&routes->queue)); i++) {
 		route->queued = false;
@@ -104,7 +105,7 @@ static void work(void *arg)
 static void enqueue(void *element, void *same, void *arg)
 {
 	struct kernel_routes *routes = arg;
-	struct route *route = element;
+	struct kernel_route *route = element;
 
 	if (route->queued)
 		return;
@@ -116,7 +117,7 @@ static void enqueue(void *element, void *same, void *arg)
 
 static void enqueue_if_refused(void *route, void *same, void *routes)
 {
-	if (((struct route *)route)->state == REFUSED)
+	if (((struct kernel_route *)route)->state == REFUSED)
 		enqueue(route, same, routes);
 }
 
@@ -138,10 +139,10 @@ void kernel_routes_aim(struct kernel_routes *routes, unsigned device,
 void kernel_routes_want(struct kernel_routes *routes, const GArray *prefixes, int change)
 {
 	FOR_EACH_PREFIX(prefix, prefixes) {
-		struct route *route = g_hash_table_lookup(routes->all, prefix);
+		struct kernel_route *route = g_hash_table_lookup(routes->all, prefix);
 
 		if (!route) {
-			route = g_memdup2(&(struct route){*prefix}, sizeof(*route));
+			route = g_memdup2(&(struct kernel_route){*prefix}, sizeof(*route));
 			g_hash_table_add(routes->all, route);
 		}
 		route->wanted += change;

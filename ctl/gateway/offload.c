@@ -1,5 +1,6 @@
 #include "gateway/offload.h"
 
+#include "wire.h"
 #include <netinet/ip.h>
 #include <netinet/tcp.h>
 
@@ -8,10 +9,8 @@ enum {
 	TCP_DATA_OFFSET = 12,
 	TCP_FLAGS = 13,
 	TCP_CHECKSUM = 16,
-	TCP_LEN = 20,
 	UDP_LENGTH = 4,
 	UDP_CHECKSUM = 6,
-	UDP_LEN = 8,
 };
 
 #define MAX_HEADERS_LEN 256
@@ -21,13 +20,13 @@ enum {
 /* Where the payload starts; 0 if the transport header is not all there. */
 static size_t headers_len(const struct ip_packet *packet)
 {
-	size_t at = packet->transport, len = UDP_LEN;
+	size_t at = packet->transport, len = UDP_HEADER_LEN;
 
 	if (packet->protocol == IPPROTO_TCP) {
-		if (at + TCP_LEN > packet->len)
+		if (at + TCP_HEADER_LEN > packet->len)
 			return 0;
 		len = (size_t)(packet->data[at + TCP_DATA_OFFSET] >> 4) * 4;
-		if (len < TCP_LEN)
+		if (len < TCP_HEADER_LEN)
 			return 0;
 	}
 	return at + len <= MIN(packet->len, MAX_HEADERS_LEN) ? at + len : 0;
@@ -41,7 +40,7 @@ static size_t checksum_offset(uint8_t protocol)
 /* Zero would tell UDP that there is none, and to TCP the two are the same. */
 static void put_checksum(uint8_t *field, uint64_t sum)
 {
-	store16(field, (uint16_t)~ip_fold(sum) ?: 0xffff);
+	store16(field, (uint16_t)~checksum_fold(sum) ?: 0xffff);
 }
 
 /* The kernel has put the sum of the pseudo-header in the field. */
@@ -52,7 +51,7 @@ static bool finish_checksum(const struct virtio_net_hdr *offload, const struct i
 	if (field + 2 > packet->len)
 		return false;
 	put_checksum((uint8_t *)packet->data + field,
-	             ip_sum(packet->data + start, packet->len - start));
+	             checksum_sum(packet->data + start, packet->len - start));
 	return true;
 }
 
@@ -76,8 +75,8 @@ static void fit_headers(const struct ip_packet *whole, uint8_t *head, size_t hea
 	}
 	store16(checksum, 0);
 	put_checksum(checksum, ip_pseudo_sum(whole, whole->protocol, len - whole->transport) +
-	                               ip_sum(transport, head_len - whole->transport) +
-	                               ip_sum(payload.data, payload.len));
+	                               checksum_sum(transport, head_len - whole->transport) +
+	                               checksum_sum(payload.data, payload.len));
 }
 
 static bool segment(const struct ip_packet *whole, size_t size, segment_sink *sink, void *arg)
@@ -158,7 +157,7 @@ static struct virtio_net_hdr seal(struct bundle *bundle)
 	if (packet->protocol == IPPROTO_UDP)
 		store16(transport + UDP_LENGTH, len);
 	store16(transport + checksum_offset(packet->protocol),
-	        ip_fold(ip_pseudo_sum(packet, packet->protocol, len)));
+	        checksum_fold(ip_pseudo_sum(packet, packet->protocol, len)));
 	return (struct virtio_net_hdr){
 		.flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
 		.gso_type = packet->protocol == IPPROTO_UDP ? VIRTIO_NET_HDR_GSO_UDP_L4
@@ -187,10 +186,11 @@ static bool is_intact(const struct ip_packet *packet)
 {
 	size_t len = packet->len - packet->transport;
 
-	if (packet->family == AF_INET && ip_fold(ip_sum(packet->data, packet->transport)) != 0xffff)
+	if (packet->family == AF_INET &&
+	    checksum_fold(checksum_sum(packet->data, packet->transport)) != 0xffff)
 		return false;
-	return ip_fold(ip_pseudo_sum(packet, packet->protocol, len) +
-	               ip_sum(packet->data + packet->transport, len)) == 0xffff;
+	return checksum_fold(ip_pseudo_sum(packet, packet->protocol, len) +
+	                     checksum_sum(packet->data + packet->transport, len)) == 0xffff;
 }
 
 /* The length of the headers of a packet that may be joined with others, or else 0. */

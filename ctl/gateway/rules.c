@@ -10,18 +10,7 @@ struct bytes prefixes_bytes(const GArray *list)
 	return (struct bytes){(const uint8_t *)list->data, list->len * sizeof(struct prefix)};
 }
 
-bool prefix_from_bytes(struct bytes address, uint32_t len, struct prefix *prefix)
-{
-	if ((address.len != 4 && address.len != 16) || len > 8 * address.len)
-		return false;
-	*prefix = (struct prefix){{address.len == 4 ? AF_INET : AF_INET6}, len};
-	memcpy(prefix->ip.bytes, address.data, (len + 7) / 8);
-	if (len % 8)
-		prefix->ip.bytes[len / 8] &= 0xff00 >> len % 8;
-	return true;
-}
-
-bool prefix_covers(const struct prefix *outer, const struct prefix *inner)
+static bool prefix_covers(const struct prefix *outer, const struct prefix *inner)
 {
 	return outer->len <= inner->len && prefix_contains(outer, &inner->ip);
 }

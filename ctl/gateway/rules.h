@@ -8,10 +8,6 @@ GArray *prefixes_new(void);
 #define FOR_EACH_PREFIX(item, list) FOR_EACH(item, (const struct prefix *)(list)->data, (list)->len)
 struct bytes prefixes_bytes(const GArray *list);
 
-/* False if the bytes are no address or the length is too great. Bits past it are cleared. */
-bool prefix_from_bytes(struct bytes address, uint32_t len, struct prefix *prefix);
-bool prefix_covers(const struct prefix *outer, const struct prefix *inner);
-
 /*
  * The addresses that the accept rules allow `ia` to advertise, as the fewest prefixes. For each
  * address the first rule that has it decides, and without one it is refused.

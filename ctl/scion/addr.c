@@ -4,6 +4,16 @@
 #include <arpa/inet.h>
 #include <inttypes.h>
 
+bool ia_is_single(isd_as ia, struct error *err)
+{
+	return !ia_is_wildcard(ia) || fail(err, "%s is a wildcard, not an AS", ia_str(ia));
+}
+
+unsigned ia_key_hash(const void *ia)
+{
+	return bytes_hash(ia, sizeof(isd_as));
+}
+
 static bool parse_hex_groups(const char *text, uint64_t *as)
 {
 	g_auto(GStrv) groups = g_strsplit_set(text, ":_", 4);
@@ -79,6 +89,16 @@ bool ip_parse(const char *text, struct ip *ip, struct error *err)
 bool ip_equal(const struct ip *a, const struct ip *b)
 {
 	return !memcmp(a, b, sizeof(*a));
+}
+
+unsigned ip_key_hash(const void *ip)
+{
+	return bytes_hash(ip, sizeof(struct ip));
+}
+
+int ip_key_equal(const void *a, const void *b)
+{
+	return ip_equal(a, b);
 }
 
 bool ip_is_unspecified(const struct ip *ip)
@@ -182,6 +202,17 @@ bool prefix_parse(const char *text, struct prefix *prefix, struct error *err)
 		return fail(err, "'%s' has host bits set; its network is %s/%s", text,
 		            ip_str(&network), parts[1]);
 	*prefix = (struct prefix){ip, len};
+	return true;
+}
+
+bool prefix_from_bytes(struct bytes address, uint32_t len, struct prefix *prefix)
+{
+	if ((address.len != 4 && address.len != 16) || len > 8 * address.len)
+		return false;
+
+	struct ip ip = ip_from_bytes(address.len == 4 ? AF_INET : AF_INET6, address.data);
+
+	*prefix = (struct prefix){ip_masked(ip, len), len};
 	return true;
 }
 

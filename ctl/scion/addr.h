@@ -17,6 +17,18 @@ static inline bool ia_is_wildcard(isd_as ia)
 	return ISD_OF(ia) == 0 || AS_OF(ia) == 0;
 }
 
+/* Fails for a wildcard. */
+bool ia_is_single(isd_as ia, struct error *err);
+
+static inline bool ia_fits(isd_as pattern, isd_as ia)
+{
+	return (!ISD_OF(pattern) || ISD_OF(pattern) == ISD_OF(ia)) &&
+	       (!AS_OF(pattern) || AS_OF(pattern) == AS_OF(ia));
+}
+
+/* For hash tables keyed by an isd_as, with g_int64_equal(). */
+unsigned ia_key_hash(const void *ia);
+
 /* "1-ff00:0:110" or "64-559", in any case; underscores may stand for colons, as in file names. */
 bool ia_parse(const char *text, isd_as *ia, struct error *err);
 bool as_parse(const char *text, uint64_t *as, struct error *err);
@@ -52,6 +64,9 @@ static inline size_t ip_len(const struct ip *ip)
 struct ip ip_from_bytes(int family, const void *bytes);
 bool ip_parse(const char *text, struct ip *ip, struct error *err);
 bool ip_equal(const struct ip *a, const struct ip *b);
+/* For hash tables keyed by a struct ip. */
+unsigned ip_key_hash(const void *ip);
+int ip_key_equal(const void *a, const void *b);
 bool ip_is_unspecified(const struct ip *ip);
 struct text ip_text(const struct ip *ip);
 #define ip_str(ip) (ip_text(ip).chars)
@@ -66,6 +81,8 @@ struct endpoint endpoint_from_sockaddr(const void *address);
 
 /* "10.0.0.0/8". Bits past the length must be zero. */
 bool prefix_parse(const char *text, struct prefix *prefix, struct error *err);
+/* From 4 or 16 bytes, of which it clears the bits past the length. */
+bool prefix_from_bytes(struct bytes address, uint32_t len, struct prefix *prefix);
 bool prefix_contains(const struct prefix *prefix, const struct ip *ip);
 struct text prefix_text(const struct prefix *prefix);
 #define prefix_str(prefix) (prefix_text(prefix).chars)

@@ -31,7 +31,8 @@ void hop_cipher_free(struct hop_cipher *cipher)
 	g_free(cipher);
 }
 
-void hop_mac_block(struct hop_cipher *cipher, const uint8_t block[16], uint8_t mac[FULL_MAC_LEN])
+static void hop_mac_block(struct hop_cipher *cipher, const uint8_t block[16],
+                          uint8_t mac[FULL_MAC_LEN])
 {
 	uint8_t masked[KEY_LEN];
 

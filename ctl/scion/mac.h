@@ -33,5 +33,3 @@ void hop_mac(struct hop_cipher *cipher, const struct info_field *info, const str
              uint8_t mac[FULL_MAC_LEN]);
 /* Fills in hop->mac. */
 void hop_sign(struct hop_cipher *cipher, const struct info_field *info, struct hop_field *hop);
-/* The same as hop_mac(), from the MAC's input block. */
-void hop_mac_block(struct hop_cipher *cipher, const uint8_t block[16], uint8_t mac[FULL_MAC_LEN]);

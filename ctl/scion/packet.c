@@ -1,9 +1,8 @@
 #include "scion/packet.h"
 
+#include "scion/checksum.h"
 #include <endian.h>
 #include <netinet/udp.h>
-
-#define EPIC_PREFIX_LEN 16
 
 /* Takes `len` bytes off the front, or nothing and NULL if there are fewer. */
 static const void *take(struct bytes *rest, size_t len)
@@ -28,7 +27,7 @@ static bool decode_host(struct bytes *rest, uint8_t type, struct host *host)
 static bool decode_path(struct bytes rest, uint8_t type, struct path *path)
 {
 	if (type > PATH_EPIC || (type == PATH_EMPTY && rest.len) ||
-	    (type == PATH_EPIC && !take(&rest, EPIC_PREFIX_LEN)))
+	    (type == PATH_EPIC && !take(&rest, sizeof(struct epic_header))))
 		return false;
 	path->type = type == PATH_EPIC ? PATH_SCION : type;
 	path->len = MIN(rest.len, sizeof(path->bytes));
@@ -103,33 +102,15 @@ bool packet_decode_quote(struct bytes quote, struct scion_packet *packet)
 	return decode(quote, packet, false);
 }
 
-/* The Internet checksum is the same in either byte order, so words are added as they lie. */
-static uint64_t add_words(uint64_t sum, const void *data, size_t len)
-{
-	uint32_t word, last = 0;
-	size_t at = 0;
-
-	for (; at + sizeof(word) <= len; at += sizeof(word)) {
-		memcpy(&word, (const uint8_t *)data + at, sizeof(word));
-		sum += word;
-	}
-	if (at < len)
-		memcpy(&last, (const uint8_t *)data + at, len - at);
-	return sum + last;
-}
-
 uint16_t packet_checksum(const struct scion_header *header, uint8_t protocol, struct bytes message)
 {
 	size_t addresses_len = 2 * sizeof(isd_as) + HOST_LEN(header->host_types >> 4) +
 	                       HOST_LEN(header->host_types);
 	uint64_t sum = (uint64_t)htobe32(message.len) + htobe32(protocol);
 
-	sum = add_words(sum, (const uint8_t *)header + offsetof(struct scion_header, dst_ia),
-	                addresses_len);
-	sum = add_words(sum, message.data, message.len);
-	while (sum >> 16)
-		sum = (sum & 0xffff) + (sum >> 16);
-	return be16toh((uint16_t)~sum);
+	sum += checksum_sum((const uint8_t *)header + offsetof(struct scion_header, dst_ia),
+	                    addresses_len);
+	return ~checksum_fold(sum + checksum_sum(message.data, message.len));
 }
 
 static size_t scion_header_len(const struct scion_packet *packet)
@@ -162,7 +143,7 @@ static void encode_header(const struct scion_packet *packet, size_t payload_len,
 	memcpy(out, packet->path.bytes, packet->path.len);
 }
 
-static void put_checksum(const uint8_t *header, uint8_t protocol, uint8_t *message, size_t len,
+static void seal_message(const uint8_t *header, uint8_t protocol, uint8_t *message, size_t len,
                          size_t at)
 {
 	uint16_t checksum;
@@ -193,9 +174,9 @@ size_t packet_encode(const struct scion_packet *packet, uint8_t *out, size_t siz
 		                     .len = htobe16(upper_len)};
 
 		memcpy(upper, &udp, sizeof(udp));
-		put_checksum(out, PROTOCOL_UDP, upper, upper_len, offsetof(struct udphdr, check));
+		seal_message(out, PROTOCOL_UDP, upper, upper_len, offsetof(struct udphdr, check));
 	} else if (packet->protocol == PROTOCOL_SCMP && upper_len >= sizeof(struct scmp_header)) {
-		put_checksum(out, PROTOCOL_SCMP, upper, upper_len,
+		seal_message(out, PROTOCOL_SCMP, upper, upper_len,
 		             offsetof(struct scmp_header, checksum));
 	}
 	return len;

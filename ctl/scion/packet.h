@@ -4,7 +4,6 @@
 #include "scion/addr.h"
 #include "scion/path.h"
 
-
 struct scion_packet {
 	uint8_t traffic_class;
 	uint32_t flow_id;

@@ -261,21 +261,16 @@ void path_policy_free(path_policy *policy)
 	g_free(policy);
 }
 
-static bool fits(uint64_t wanted, uint64_t value)
+static bool fits(uint16_t wanted, uint16_t value)
 {
 	return wanted == 0 || wanted == value;
-}
-
-static bool matches_as(const struct predicate *predicate, isd_as ia)
-{
-	return fits(ISD_OF(predicate->ia), ISD_OF(ia)) && fits(AS_OF(predicate->ia), AS_OF(ia));
 }
 
 static bool matches_hop(const struct predicate *predicate, isd_as ia, uint16_t in, uint16_t out)
 {
 	bool fits_in = fits(predicate->in, in), fits_out = fits(predicate->out, out);
 
-	return matches_as(predicate, ia) &&
+	return ia_fits(predicate->ia, ia) &&
 	       (predicate->either ? fits_in || fits_out : fits_in && fits_out);
 }
 
@@ -310,7 +305,7 @@ static bool acl_allows(const path_policy *policy, struct path_interface interfac
 	FOR_EACH(entry, policy->acl, policy->acl_count) {
 		const struct predicate *predicate = &entry->predicate;
 
-		if (matches_as(predicate, interface.ia) &&
+		if (ia_fits(predicate->ia, interface.ia) &&
 		    fits(entering ? predicate->in : predicate->out, interface.id))
 			return entry->allow;
 	}

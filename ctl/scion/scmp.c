@@ -9,35 +9,26 @@ struct field {
 
 #define FIELD(at, name) {at, sizeof((struct scmp){0}.name), offsetof(struct scmp, name)}
 #define ECHO_FIELDS FIELD(4, identifier), FIELD(6, sequence)
+#define TRACEROUTE_FIELDS ECHO_FIELDS, FIELD(8, ia), FIELD(16, interface)
+#define LINK_FIELDS FIELD(4, ia), FIELD(12, interface)
+#define CROSSING_FIELDS FIELD(4, ia), FIELD(12, ingress), FIELD(20, interface)
 
 static const struct layout {
-	uint8_t type, len;
+	uint8_t type;
 	const char *name;
 	struct field fields[4];
 } layouts[] = {
-	{SCMP_DESTINATION_UNREACHABLE, 8, "destination unreachable"},
-	{SCMP_PACKET_TOO_BIG, 8, "packet too big", {FIELD(6, mtu)}},
-	{SCMP_PARAMETER_PROBLEM, 8, "parameter problem", {FIELD(6, pointer)}},
-	{SCMP_EXTERNAL_INTERFACE_DOWN,
-         20,
-         "external interface down",
-         {FIELD(4, ia), FIELD(12, interface)}},
-	{SCMP_INTERNAL_CONNECTIVITY_DOWN,
-         28,
-         "internal connectivity down",
-         {FIELD(4, ia), FIELD(12, ingress), FIELD(20, interface)}},
-	{SCMP_ECHO_REQUEST, 8, "echo request", {ECHO_FIELDS}},
-	{SCMP_ECHO_REPLY, 8, "echo reply", {ECHO_FIELDS}},
-	{SCMP_TRACEROUTE_REQUEST,
-         24,
-         "traceroute request",
-         {ECHO_FIELDS, FIELD(8, ia), FIELD(16, interface)}},
-	{SCMP_TRACEROUTE_REPLY,
-         24,
-         "traceroute reply",
-         {ECHO_FIELDS, FIELD(8, ia), FIELD(16, interface)}},
-	{SCMP_LINK_NOTICE, 20, "link notice", {FIELD(4, ia), FIELD(12, interface)}},
-	{0, sizeof(struct scmp_header), "unknown SCMP message"},
+	{SCMP_DESTINATION_UNREACHABLE, "destination unreachable"},
+	{SCMP_PACKET_TOO_BIG, "packet too big", {FIELD(6, mtu)}},
+	{SCMP_PARAMETER_PROBLEM, "parameter problem", {FIELD(6, pointer)}},
+	{SCMP_EXTERNAL_INTERFACE_DOWN, "external interface down", {LINK_FIELDS}},
+	{SCMP_INTERNAL_CONNECTIVITY_DOWN, "internal connectivity down", {CROSSING_FIELDS}},
+	{SCMP_ECHO_REQUEST, "echo request", {ECHO_FIELDS}},
+	{SCMP_ECHO_REPLY, "echo reply", {ECHO_FIELDS}},
+	{SCMP_TRACEROUTE_REQUEST, "traceroute request", {TRACEROUTE_FIELDS}},
+	{SCMP_TRACEROUTE_REPLY, "traceroute reply", {TRACEROUTE_FIELDS}},
+	{SCMP_LINK_NOTICE, "link notice", {LINK_FIELDS}},
+	{0, "unknown SCMP message"},
 };
 
 static const struct layout *layout_of(uint8_t type)
@@ -58,18 +49,29 @@ static void copy_number(uint8_t *to, const uint8_t *from, size_t len)
 
 size_t scmp_header_len(uint8_t type)
 {
-	return layout_of(type)->len;
+	switch (type) {
+	case SCMP_ECHO_REQUEST:
+	case SCMP_ECHO_REPLY:
+		return SCMP_ECHO_LEN;
+	case SCMP_TRACEROUTE_REQUEST:
+	case SCMP_TRACEROUTE_REPLY:
+		return SCMP_TRACEROUTE_LEN;
+	case SCMP_LINK_NOTICE:
+		return scmp_error_len(SCMP_EXTERNAL_INTERFACE_DOWN);
+	default:
+		return scmp_error_len(type) ?: sizeof(struct scmp_header);
+	}
 }
 
 bool scmp_decode(struct bytes wire, struct scmp *message)
 {
-	const struct layout *layout = layout_of(wire.len ? wire.data[0] : 0);
+	uint8_t type = wire.len ? wire.data[0] : 0;
+	const struct layout *layout = layout_of(type);
+	size_t len = scmp_header_len(type);
 
-	if (wire.len < layout->len)
+	if (wire.len < len)
 		return false;
-	*message = (struct scmp){.type = wire.data[0],
-	                         .code = wire.data[1],
-	                         .data = {wire.data + layout->len, wire.len - layout->len}};
+	*message = (struct scmp){type, wire.data[1], .data = {wire.data + len, wire.len - len}};
 	FOR_EACH(field, layout->fields, G_N_ELEMENTS(layout->fields))
 		copy_number((uint8_t *)message + field->member, wire.data + field->at, field->len);
 	return true;
@@ -78,17 +80,18 @@ bool scmp_decode(struct bytes wire, struct scmp *message)
 size_t scmp_encode(const struct scmp *message, uint8_t *out, size_t size)
 {
 	const struct layout *layout = layout_of(message->type);
+	size_t len = scmp_header_len(message->type);
 
-	if (size < layout->len + message->data.len)
+	if (size < len + message->data.len)
 		return 0;
 	if (message->data.len)
-		memmove(out + layout->len, message->data.data, message->data.len);
-	memset(out, 0, layout->len);
+		memmove(out + len, message->data.data, message->data.len);
+	memset(out, 0, len);
 	out[0] = message->type;
 	out[1] = message->code;
 	FOR_EACH(field, layout->fields, G_N_ELEMENTS(layout->fields))
 		copy_number(out + field->at, (const uint8_t *)message + field->member, field->len);
-	return layout->len + message->data.len;
+	return len + message->data.len;
 }
 
 static struct text problem_text(uint8_t code)

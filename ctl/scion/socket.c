@@ -115,8 +115,7 @@ int underlay_open(struct endpoint *local, struct port_range ports, struct error 
 	auto_fd int fd = socket(local->ip.family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
 	if (fd >= 0) {
-		/* The kernel caps the size silently. A free bind outlasts IPv6's address detection.
-		 */
+		/* The size is capped silently. A free bind outlasts IPv6's address detection. */
 		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){RECEIVE_BUFFER}, sizeof(int));
 		setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &(int){local->port != 0}, sizeof(int));
 		if (local->ip.family == AF_INET6)
@@ -206,21 +205,15 @@ bool scion_send_udp_from(scion_socket *sock, uint16_t port, const struct remote 
 	return send_packet(sock, &from, to, PROTOCOL_UDP, payload, err);
 }
 
-bool scion_send_scmp_from(scion_socket *sock, const struct scion_addr *from,
-                          const struct remote *to, const struct scmp *message, struct error *err)
+bool scion_send_scmp(scion_socket *sock, const struct remote *to, const struct scmp *message,
+                     struct error *err)
 {
 	uint8_t encoded[MAX_DATAGRAM];
 	size_t len = scmp_encode(message, encoded, sizeof(encoded));
 
 	if (len == 0)
 		return fail(err, "%zu bytes do not fit in a packet", message->data.len);
-	return send_packet(sock, from, to, PROTOCOL_SCMP, (struct bytes){encoded, len}, err);
-}
-
-bool scion_send_scmp(scion_socket *sock, const struct remote *to, const struct scmp *message,
-                     struct error *err)
-{
-	return scion_send_scmp_from(sock, &sock->addr, to, message, err);
+	return send_packet(sock, &sock->addr, to, PROTOCOL_SCMP, (struct bytes){encoded, len}, err);
 }
 
 bool local_ip_towards(const struct endpoint *peer, struct ip *local, struct error *err)

@@ -54,9 +54,6 @@ bool scion_send_udp_from(scion_socket *sock, uint16_t port, const struct remote 
                          struct bytes payload, struct error *err);
 bool scion_send_scmp(scion_socket *sock, const struct remote *to, const struct scmp *message,
                      struct error *err);
-/* From the address that a request was sent to, for a socket bound to the unspecified one. */
-bool scion_send_scmp_from(scion_socket *sock, const struct scion_addr *from,
-                          const struct remote *to, const struct scmp *message, struct error *err);
 
 /* The non-blocking UDP socket beneath, for those who batch; -1 on failure. Fills in the port. */
 int underlay_open(struct endpoint *local, struct port_range ports, struct error *err);
