@@ -5,6 +5,7 @@
 #include "config/document.h"
 
 #include "config/mistakes.h"
+#include "config/slip.h"
 #include <yaml.h>
 
 /* What an alias brings with it. */
@@ -41,33 +42,6 @@ static bool refuse(struct builder *builder, const char *text)
 	return false;
 }
 
-static char *line_at(const char *text, size_t line)
-{
-	for (; line > 0 && strchr(text, '\n'); line--)
-		text = strchr(text, '\n') + 1;
-	return g_strndup(text, MIN(strcspn(text, "\n"), 1000));
-}
-
-/* libyaml's words for the commonest slips do not name them. */
-static const char *likely_cause(const char *line)
-{
-	static const struct {
-		const char *pattern, *cause;
-	} slips[] = {
-		{"^ *\t", "a tab in the indentation; YAML needs spaces"},
-		{"(^|[\\s,{\\[])\\[[[:xdigit:].]*:[[:xdigit:].:]*(%[^\\]]*)?\\]:",
-	         "an IPv6 address with a port needs quotes, as in \"[::1]:50000\""},
-		{"\xc2\xa0", "a no-break space, as a web page leaves them; YAML needs a plain one"},
-		{"^```", "a Markdown fence; the file must be plain YAML"},
-		{"^\\s*-\t", "a tab after the dash; YAML needs a space"},
-	};
-
-	FOR_EACH(slip, slips, G_N_ELEMENTS(slips))
-		if (g_regex_match_simple(slip->pattern, line, G_REGEX_RAW, 0))
-			return slip->cause;
-	return NULL;
-}
-
 static bool refuse_syntax(struct builder *builder)
 {
 	const yaml_parser_t *parser = &builder->parser;
@@ -77,16 +51,16 @@ static bool refuse_syntax(struct builder *builder)
 		for (size_t i = 0; i < parser->problem_offset && builder->text[i]; i++)
 			line += builder->text[i] == '\n';
 
-	g_autofree char *text = line_at(builder->text, line);
 	g_autofree char *own =
 		parser->context ? g_strdup_printf("not YAML: %s %s from line %zu", parser->problem,
 	                                          parser->context, parser->context_mark.line + 1)
 				: g_strdup_printf("not YAML: %s", parser->problem);
-	g_autofree char *start = line_at(builder->text, parser->context_mark.line);
-	const char *cause = likely_cause(text);
+	/* A slip may show only where what it began ends, or on the next line. */
+	size_t earlier = parser->context ? parser->context_mark.line : line - (line > 0);
+	const char *cause = slip_on_line(builder->text, line + 1, true);
 
-	if (!cause && parser->context && (cause = likely_cause(start)))
-		line = parser->context_mark.line;
+	if (!cause && (cause = slip_on_line(builder->text, earlier + 1, true)))
+		line = earlier;
 	mistakes_add(builder->mistakes, line + 1, "", cause ? cause : own);
 	return false;
 }
@@ -188,12 +162,9 @@ static bool read_pair(struct builder *builder, node *map, GHashTable *seen, node
 
 	if (!key)
 		return false;
-	if (key->items) {
-		g_autofree char *line = line_at(builder->text, key->line - 1);
-		const char *cause = likely_cause(line);
-
-		return refuse(builder, cause ? cause : "a key must be plain text");
-	}
+	if (key->items)
+		return refuse(builder, slip_on_line(builder->text, key->line, true)
+		                               ?: "a key must be plain text");
 	g_string_append_printf(builder->path, "%s%.64s", path_len ? "." : "", key->text);
 
 	g_autoptr(node) item = advance(builder) ? read_node(builder) : NULL;

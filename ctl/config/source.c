@@ -1,6 +1,7 @@
 #include "config/source.h"
 
 #include "config/mistakes.h"
+#include "config/slip.h"
 #include "config/toml.h"
 #include "util/file.h"
 #include "util/json.h"
@@ -51,7 +52,8 @@ static node *read_json(const char *text, struct mistakes *mistakes)
 	node *root = json ? node_from_json(json, 0) : NULL;
 
 	if (!json)
-		mistakes_add(mistakes, MAX(error.line, 0), "not JSON", error.text);
+		mistakes_add(mistakes, MAX(error.line, 0), "not JSON",
+		             slip_on_line(text, MAX(error.line, 0), false) ?: error.text);
 	else if (!root)
 		mistakes_add(mistakes, 0, "",
 		             "nested more than " G_STRINGIFY(MAX_DOCUMENT_DEPTH) " deep");

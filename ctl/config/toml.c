@@ -1,6 +1,7 @@
 #include "config/toml.h"
 
 #include "config/mistakes.h"
+#include "config/slip.h"
 
 #define BARE_KEY G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_-"
 #define BARE_VALUE BARE_KEY "+.:"
@@ -94,10 +95,6 @@ static char *read_word(struct scanner *in, const char *bare, const char *what)
 
 	size_t len = strspn(in->at, bare);
 
-	if (len == 0 && g_str_has_prefix(in->at, "\xc2\xa0")) {
-		error_set(in->err, "a no-break space where a plain one belongs");
-		return NULL;
-	}
 	if (len == 0) {
 		error_set(in->err, "expected a %s", what);
 		return NULL;
@@ -250,8 +247,8 @@ node *toml_read(const char *text, struct mistakes *mistakes)
 
 	if (read_lines(&in, root))
 		return g_steal_pointer(&root);
-	for (; text < in.at; text++)
-		line += *text == '\n';
-	mistakes_add(mistakes, line, "not TOML", err.text);
+	for (const char *at = text; at < in.at; at++)
+		line += *at == '\n';
+	mistakes_add(mistakes, line, "not TOML", slip_on_line(text, line, false) ?: err.text);
 	return NULL;
 }
