@@ -5,7 +5,7 @@ TEST_PROGRAMS += build/san/replay
 build/fuzz/fuzzer build/san/replay build/cov/replay: STAND_INS = \
 	$(addprefix -Xlinker --wrap=,file_read_text getaddrinfo protection_callbacks tcp_dial)
 
-.PHONY: fuzz replay
+.PHONY: fuzz
 
 fuzz: $(FUZZ:%=build/fuzz/%.run) ## Fuzz each parser for FUZZ_SECONDS; FUZZ="NAME..." chooses
 
@@ -14,9 +14,7 @@ build/fuzz/%.run: build/fuzz/fuzzer
 		-max_total_time=$(FUZZ_SECONDS) 2>$(@:.run=.log) || { tail -n 60 $(@:.run=.log); exit 1; }
 	@printf '  %-7s %s\n' $* "$$(grep ^Done $(@:.run=.log))"
 
-unit: replay
-replay: build/san/replay
-	@G_SLICE=always-malloc $<
+unit: build/san/replay
 
 build/fuzz/%.o: %.c | $(GENERATED)
 	$(call say,CC,$<) $(CC) $(LANGUAGE) $(CPPFLAGS) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
