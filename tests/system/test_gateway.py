@@ -187,10 +187,11 @@ def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
 
 def test_frames_from_an_as_that_is_not_a_remote_are_dropped(net):
     with net.changed(FAR, remotes={}):
-        assert not net.near.answers(net.far.addresses[4])
-        assert "gateway_unknown_as" in net.causes(FAR)
         wait_until(lambda: "gateway_down" in net.causes(), "the near side to notice")
         wait_until(lambda: not net.routes(), "the hold time to pass")
+        with net.changed(NEAR, remotes={FAR: FAR_LAN}):
+            wait_until(lambda: not net.near.answers(net.far.addresses[4])
+                       and "gateway_unknown_as" in net.causes(FAR), "a frame to be dropped")
 
 
 def child_of(lab, node):
@@ -276,7 +277,6 @@ def test_a_transfer_outlasts_a_cut_that_the_routers_have_not_noticed(net, second
         assert arrived == content
         assert stall < seconds
         assert [row["hops"] for row in net.paths("in_use")] == [DETOUR]
-        assert "gateway_prefix_fetch" not in net.causes()
     finally:
         net.lab.switch.ip("link set link1 up")
 

@@ -124,6 +124,8 @@ def test_a_gateway_listed_with_a_wrong_control_address_is_named(lab):
     data, probe, wrong = (f"{far['ip']}:{far['port'] + offset}" for offset in (1, 2, 50))
     with edited(lab, FAR, gateway_with(address=wrong, data=data, probe=probe),
                 reload_of_control_service(lab, FAR)):
+        first = wait_until(lambda: problems(lab).get("gateway_prefix_fetch"), "a first complaint")
+        assert "answers no probes" not in first, "that was before the gateway was up"
         await_only(lab, "gateway_prefix_fetch", wrong, "no answer to the handshake")
 
 
