@@ -22,7 +22,10 @@ static bool read_payload(const struct isd *isd, struct bytes input, struct error
 	g_autoptr(GArray) duties = trc_duties(&payload, before, err);
 	g_autoptr(GBytes) der = trc_payload_encode(&payload, err);
 
-	g_assert_true(der && trc_payload_decode(bytes_of(der), &again, err));
+	/* We write fewer payloads than we accept. */
+	if (!der)
+		return false;
+	g_assert_true(trc_payload_decode(bytes_of(der), &again, err));
 	g_assert_cmpint(trc_id_compare(payload.id, again.id), ==, 0);
 	g_assert_cmpuint(payload.certificates->len, ==, again.certificates->len);
 	return duties;
