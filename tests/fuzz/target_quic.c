@@ -23,6 +23,7 @@ static struct {
 	ngtcp2_encrypt encrypt;
 	struct bytes edits;
 	unsigned packets;
+	bool has_struck;
 } tampering;
 
 static struct edit take_edit(struct bytes *input)
@@ -47,8 +48,10 @@ static int edit_and_encrypt(uint8_t *out, const ngtcp2_crypto_aead *aead,
 		struct bytes piece = bytes_of(edit.piece);
 		size_t at = edit.offset % len;
 
-		if (edit.packet == tampering.packets)
+		if (edit.packet == tampering.packets && piece.len) {
 			memcpy(out + at, piece.data, MIN(piece.len, len - at));
+			tampering.has_struck = true;
+		}
 		g_bytes_unref(edit.piece);
 	}
 	tampering.packets++;
@@ -65,7 +68,7 @@ void __wrap_protection_callbacks(ngtcp2_callbacks *callbacks)
 	callbacks->encrypt = edit_and_encrypt;
 }
 
-/* Loopback delivers at once, so a turn in which nothing passes the relay ends the exchange. */
+/* An edited exchange may never end, so this runs only while packets pass the relay. */
 static void settle(struct pair *pair)
 {
 	for (unsigned quiet = 0, turns = 0; quiet < 2 && turns < 100; turns++) {
@@ -108,9 +111,9 @@ static bool test(void *state, struct bytes input)
 
 	tampering.edits = input;
 	tampering.packets = 0;
+	tampering.has_struck = false;
+	RUN_UNTIL(pair, outcome.done || tampering.has_struck);
 	settle(pair);
-	if (!input.len)
-		RUN_UNTIL(pair, outcome.done);
 	send_loose(pair, input);
 	settle(pair);
 	tampering.edits.len = 0;
