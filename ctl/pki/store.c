@@ -32,17 +32,12 @@ static void held_free(void *data)
 	g_free(held);
 }
 
-static unsigned ia_hash(const void *ia)
-{
-	return bytes_hash(ia, sizeof(isd_as));
-}
-
 trust_store *trust_store_new(void)
 {
 	trust_store *store = g_new(trust_store, 1);
 
 	store->isds = isds_new();
-	store->ases = g_hash_table_new_full(ia_hash, g_int64_equal, g_free,
+	store->ases = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free,
 	                                    (GDestroyNotify)g_ptr_array_unref);
 	store->keys = g_ptr_array_new_with_free_func((GDestroyNotify)EVP_PKEY_free);
 	return store;
