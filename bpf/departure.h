@@ -23,15 +23,17 @@ CORE enum reason find_next_hop(struct journey *j)
 
 CORE void count_forwarded(const struct journey *j)
 {
-	struct xdp_counters *row = counters_of(j->cpu);
-	__u64 from = j->from->core.number, to = j->to->core.number, len = j->cpu->transit.len;
+	struct xdp_counters *row = counter_row(j->cpu), *in, *out;
+	__u64 len = j->cpu->transit.len;
 
-	if (RARELY(!row) || RARELY(!has_counters(from)) || RARELY(!has_counters(to)))
-		return;
-	row[from].forwarded++;
-	row[from].received_bytes += len;
-	row[to].sent++;
-	row[to].sent_bytes += len;
+	if ((in = counters_of(row, j->from->core.number))) {
+		in->forwarded++;
+		in->received_bytes += len;
+	}
+	if ((out = counters_of(row, j->to->core.number))) {
+		out->sent++;
+		out->sent_bytes += len;
+	}
 }
 
 /* The packet is now certain to leave. */

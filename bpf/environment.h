@@ -27,6 +27,8 @@ CORE __be64 local_ia(const struct packet *p)
 
 CORE const struct interface_entry *interface_at(const struct packet *p, __u32 id)
 {
+	/* Linux 6.1 and 6.12 know no bound for a value whose bytes were swapped. */
+	OPAQUE(id);
 	return &tables.interfaces[(__u16)id];
 }
 

@@ -130,11 +130,10 @@ CORE bool is_out_of_reach(const struct xdp_md *ctx, const struct transit *transi
 __noinline int punt_or_drop(struct xdp_md *ctx, __u64 link, __u64 reason)
 {
 	const struct cpu_state *cpu = this_cpu();
-	struct xdp_counters *counters = cpu ? counters_of(cpu) : NULL;
+	struct xdp_counters *counters = cpu ? counters_of(counter_row(cpu), link) : NULL;
 
-	if (!counters || !has_counters(link) || reason >= REASON_COUNT)
+	if (!counters || reason >= REASON_COUNT)
 		return XDP_ABORTED;
-	counters += link;
 	/* In generic mode, a train of UDP segments from a sender on this machine is one frame. */
 	if (is_out_of_reach(ctx, &cpu->transit, reason) ||
 	    (reason == REASON_BAD_LENGTH && is_generic(ctx->ingress_ifindex)))

@@ -67,15 +67,18 @@ CORE struct cpu_state *this_cpu(void)
 	return element(&graft_cpus, bpf_get_smp_processor_id());
 }
 
-CORE struct xdp_counters *counters_of(const struct cpu_state *cpu)
+CORE struct xdp_counters *counter_row(const struct cpu_state *cpu)
 {
 	return element(&graft_counters, cpu->number);
 }
 
-/* The verifier does not know that a link's number is within the row. */
-CORE bool has_counters(__u64 link)
+/* Linux 6.1 bounds only the very register that is compared, and no copy of it. */
+CORE struct xdp_counters *counters_of(struct xdp_counters *row, __u64 link)
 {
-	return link < constants.link_count;
+	OPAQUE(link);
+	return RARELY(!row) || RARELY(link >= constants.link_count)
+	               ? NULL
+	               : field_at(row, link * sizeof(*row));
 }
 
 CORE const struct xdp_link *link_number(__u64 number)
