@@ -26,7 +26,7 @@ struct next_hop {
 #define BUCKET_BITS 14
 #define SEED_COUNT 5
 
-/* Which frames a link takes. A bucket without a link leads to one that does not take its flows. */
+/* Which frames a link takes. */
 enum {
 	TAKES_IPV6 = 1,
 	TAKES_ANYONE = 2 /* its flow has no source address or port */
@@ -56,6 +56,7 @@ struct near_host {
 	struct next_hop hop;
 };
 
+/* The address counts up from a place that its first two bytes choose. */
 static inline __attribute__((always_inline)) __u32 host_place(__be32 address)
 {
 	return (__builtin_bswap32(address) + (address & 0xffff) * 40503) % HOST_PLACES;

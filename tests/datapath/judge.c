@@ -76,7 +76,7 @@ static json_t *set_host(struct bench *bench, const json_t *request)
 	struct ip ip;
 
 	if (!ip_parse(string(request, "host"), &ip, NULL) ||
-	    !datapath_set_host(bench->dp, &ip, &hop))
+	    !datapath_set_host(bench->dp, &ip, hop.ifindex ? &hop : NULL))
 		die("cannot set the host");
 	return json_object();
 }

@@ -11,7 +11,7 @@ from datapath import model
 from datapath.comparison import as_lines
 from datapath.frames import Packet, frame
 from datapath.generator import ELSEWHERE, Crossing, make_path
-from datapath.sample import HERE, Site, derive_key
+from datapath.sample import HERE, Site, Wire, derive_key
 from harness import ROOT, run
 
 NOW = int(time.time())
@@ -95,6 +95,34 @@ def test_packet_that_just_fits_the_egress_is_redirected_and_one_byte_more_is_not
     replies = judge(*(on_link(site, transit(site, payload=bytes(n))) for n in (room, room + 1)))
     assert outcomes(replies) == ["1 forwarded", "1 punted too_big"]
     assert replies[0]["action"] == "redirect"
+
+
+@pytest.mark.parametrize("name", [1, 5], ids=["express lane", "full lane"])
+def test_checksum_that_comes_to_zero_is_sent_as_all_ones(site, judge, name):
+    def through(payload):
+        packet = transit(site, Crossing(name, 2), payload=payload)
+        [reply] = judge(on_link(site, packet, name))
+        return b64decode(reply["frame"])[40:42]
+
+    assert through(through(bytes(2))) == b"\xff\xff"
+
+
+def test_hosts_that_want_one_place_in_the_table_each_get_their_own_frames(site, judge):
+    hosts = [site.inside(50, 0)[0] + (n << 14) for n in range(3)]
+    site.hosts[hosts[1]] = Wire(93)
+    first, second, unknown = judge(*(
+        on_link(site, transit(site, Crossing(1, 0, hop=2), dst=(model.IPV4, host.packed)))
+        for host in hosts))
+    assert [b64decode(reply["frame"])[:12] for reply in (first, second)] == [
+        site.hosts[host].macs() for host in hosts[:2]]
+    assert outcomes([unknown]) == ["1 punted no_next_hop"]
+
+
+def test_host_that_was_removed_is_punted(site, judge):
+    host = site.inside(50, 0)[0]
+    delivery = on_link(site, transit(site, Crossing(1, 0, hop=2), dst=(model.IPV4, host.packed)))
+    before, _, after = judge(delivery, {"host": str(host)}, delivery)
+    assert outcomes([before, after]) == ["1 forwarded", "1 punted no_next_hop"]
 
 
 def test_too_big_takes_back_the_egress_step(site, judge):
