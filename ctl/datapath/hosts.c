@@ -24,19 +24,9 @@ struct hosts {
 	struct endpoint sources[2]; /* an internal address in IPv4, and one in IPv6 */
 };
 
-static unsigned hash_ip(const void *ip)
-{
-	return bytes_hash(ip, sizeof(struct ip));
-}
-
-static gboolean same_ip(const void *a, const void *b)
-{
-	return ip_equal(a, b);
-}
-
 GHashTable *ip_set_new(void)
 {
-	return g_hash_table_new_full(hash_ip, same_ip, g_free, NULL);
+	return g_hash_table_new_full(ip_key_hash, ip_key_equal, g_free, NULL);
 }
 
 void ip_set_add(GHashTable *set, const struct ip *ip)
@@ -151,7 +141,7 @@ static void choose_sources(struct hosts *hosts)
 void hosts_refresh(struct hosts *hosts, const as_config *config)
 {
 	g_autoptr(GArray) candidates = network_neighbours(hosts->net);
-	g_autoptr(GHashTable) seen = g_hash_table_new(hash_ip, same_ip);
+	g_autoptr(GHashTable) seen = g_hash_table_new(ip_key_hash, ip_key_equal);
 	const struct ip *placed;
 	GHashTableIter each;
 
