@@ -2,6 +2,7 @@
 
 #include "beacon/agenda.h"
 #include "beacon/courier.h"
+#include "beacon/lifeline.h"
 #include "beacon/withdrawal.h"
 
 struct egress {
@@ -93,6 +94,11 @@ static bool is_open(const struct egress *egress)
 	       link_is_up(egress->owner->site->links, egress->config->id);
 }
 
+static nanos lifeline_lead(const struct beaconing_config *pace)
+{
+	return 2 * MAX(pace->refresh_interval, pace->propagation_interval);
+}
+
 static void serve_neighbour(const struct propagation *self, struct selection_query query,
                             const GPtrArray *egresses)
 {
@@ -113,6 +119,9 @@ static void serve_neighbour(const struct propagation *self, struct selection_que
 	if (stock_advises(self->site->stock))
 		withdrawals_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
 	select_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
+	if (policy_advises(query.pool->options.policy))
+		lifeline_due(&query, lifeline_lead(&as_of(self)->beaconing),
+		             (outlet **)outlets->pdata, outlets->len, picks);
 	FOR_EACH(pick, (struct pick *)picks->data, picks->len) {
 		const struct egress *egress = open->pdata[pick->outlet];
 

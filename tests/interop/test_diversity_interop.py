@@ -74,6 +74,27 @@ def test_reference_neighbours_get_all_paths_and_again_after_losing_them(lab):
     await_all_paths(lab)
 
 
+def test_a_link_that_fails_behind_a_reference_neighbour_is_replaced(make_mixed_lab):
+    """The reference tells nobody of the failure, and keeps passing on the dead beacons."""
+    origin = "1-ff00:0:100"
+    pairs = [(origin, WEST)] * 3 + [(WEST, GRAFT_AS), (GRAFT_AS, EAST)]
+    lab = make_mixed_lab({
+        "config": {"beaconing": {**BRISK, "refresh_interval": "5s",
+                                 "policy": {"selection": "diversity"}}},
+        "ases": {ia: {"core": True} for ia in (origin, WEST, GRAFT_AS, EAST)},
+        "links": [{"from": one, "to": other, "link": "core"} for one, other in pairs],
+    }, reference=[f"{WEST}/c1", f"{EAST}/c1"])
+
+    def exits(*flags):
+        return {path["hops"][-1]["interface"]: path.get("status")
+                for path in lab.paths(EAST, origin, *flags)}
+
+    wait_until(lambda: len(exits("--no-probe")) >= 2, "two paths", timeout=60)
+    for interface in list(exits("--no-probe"))[:2]:
+        lab.link("down", f"{origin}#{interface}")
+    wait_until(lambda: "alive" in exits().values(), "a path over the third link", timeout=90)
+
+
 def watch(lab, seconds):
     """Every path is in every lookup, and is renewed before it comes close to its end."""
     await_all_paths(lab)

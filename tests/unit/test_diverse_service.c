@@ -101,6 +101,22 @@ static void a_failed_link_is_withdrawn_only_from_those_who_advise_and_comes_back
 	await_exactly(r, 2, BY_ONE " 2>");
 }
 
+static void
+a_silent_neighbour_gets_a_live_path_when_all_that_it_has_stop_getting_younger(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
+	const char *spare = "2-30 9>9 1-20 1>1 1-10";
+
+	rig_feed(r, BY_ONE, 10 * MINUTE);
+	rig_feed(r, BY_THREE, 10 * MINUTE);
+	await_exactly(r, 1, BY_THREE " 2>");
+	rig_feed(r, BY_ONE, 5 * MINUTE);
+	rig_feed(r, spare, 4 * MINUTE);
+	await_exactly(r, 0, text_of("%s 2>", spare).chars);
+	rig_feed(r, spare, 0);
+	await_exactly(r, 1, text_of("%s 2>", spare).chars);
+}
+
 static void withdraw(rig *r, const char *hops)
 {
 	advise(r, 1, (struct advice){ADVICE_WITHDRAWN});
@@ -209,6 +225,8 @@ int main(void)
 			a_failed_link_is_withdrawn_only_from_those_who_advise_and_comes_back),
 		cmocka_unit_test(
 			a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again),
+		cmocka_unit_test(
+			a_silent_neighbour_gets_a_live_path_when_all_that_it_has_stop_getting_younger),
 		cmocka_unit_test(a_withdrawal_outlasts_a_reload_and_a_restart),
 		cmocka_unit_test(a_host_of_the_neighbour_can_neither_withdraw_nor_advise),
 		cmocka_unit_test(
