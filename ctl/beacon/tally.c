@@ -112,15 +112,16 @@ static void report_counts(const struct link_tally *tally, const struct interface
 			                     "count", (json_int_t)tally->counts[fate]));
 }
 
-static const struct diagnosis {
-	const char *cause, *remedy;
-	bool even_among_good; /* a problem although other beacons on the link are fine */
-} diagnoses[FATE_COUNT] = {
 #define LINK_TYPE_REMEDY                                                                         \
 	"agree on the link's type with the neighbour: core and core, parent and child, or peer " \
 	"and peer"
 #define ISD_AS_REMEDY "compare `to` and `isd_as` with the neighbour's file"
 #define CLOCK_REMEDY "synchronise the clocks of both ASes, with NTP for instance"
+
+static const struct diagnosis {
+	const char *cause, *remedy;
+	bool even_among_good; /* a problem although other beacons on the link are fine */
+} diagnoses[FATE_COUNT] = {
 	[FATE_WRONG_LINK_TYPE] = {"link_type_mismatch", LINK_TYPE_REMEDY},
 	[FATE_WRONG_HIERARCHY] = {"link_type_mismatch", LINK_TYPE_REMEDY, true},
 	[FATE_WRONG_NEIGHBOUR] = {"wrong_neighbour", ISD_AS_REMEDY},
