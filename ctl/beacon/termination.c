@@ -87,6 +87,9 @@ static void terminate(void *arg, const struct selection_query *query)
 	struct termination *self = arg;
 	g_autoptr(GArray) picks = g_array_new(false, false, sizeof(struct pick));
 
+	/* What was withdrawn may have no successor whose signing would lead to a pruning. */
+	if (query->shelf->suspended)
+		prune_soon(self);
 	select_due(query, &self->outlet, 1, picks);
 	FOR_EACH(pick, (struct pick *)picks->data, picks->len) {
 		struct extension what = extension_of(pick->candidate, query->pool, 0);

@@ -131,6 +131,7 @@ static void a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again(v
 	advise(r, 2, (struct advice){ADVICE_KEPT, .quota = 1});
 	rig_feed(r, BY_ONE, 0);
 	await_exactly(r, 1, BY_ONE " 2>");
+	await_rounds(r, 2, 10); /* past the pruning that follows a new segment */
 	withdraw(r, BY_ONE);
 	AWAIT(r, copies(withdrawn_at(r, 2), BY_ONE " 2>") && own_segments(r, "core") == 0);
 	rig_tell_link(r, 1, false);
