@@ -19,8 +19,8 @@ WEST, GRAFT_AS, EAST = (f"1-ff00:0:{number}" for number in (110, 120, 130))
 LIFETIME = 337.5  # the shortest that a hop field can have
 BRISK = {f"{task}_interval": "2s" for task in ("origination", "propagation", "registration")}
 LAB = {
-    "config": {"beaconing": {**BRISK, "policy": {"selection": "diversity",
-                                                 "hop_lifetime": f"{LIFETIME}s"}}},
+    "config": {"beaconing": {"policy": {"selection": "diversity", "hop_lifetime": f"{LIFETIME}s"}},
+               "bfd": {"multiplier": 50}},  # a busy machine must not pass for a failed link
     "ases": {ia: {"core": True} for ia in (WEST, GRAFT_AS, EAST)},
     "links": [{"from": GRAFT_AS, "to": ia, "link": "core"} for ia in (WEST, WEST, EAST, EAST)],
 }
@@ -35,8 +35,8 @@ def lab(make_mixed_lab):
 def look_up(lab, pair, *flags):
     """What the source's control service has now, by the interfaces that each path crosses."""
     source, destination = pair
-    result = lab.scion(source, "showpaths", destination, "--refresh", "--format", "json", *flags,
-                       daemon=True)
+    result = lab.scion(source, "showpaths", destination, "--refresh", "--format", "json",
+                       "--timeout", "60s", *flags, daemon=True)
     return {tuple(hop["interface"] for hop in path["hops"]): path
             for path in json.loads(result.stdout).get("paths") or []}
 

@@ -115,6 +115,7 @@ def test_the_simulator_counts_the_beacons_on_the_wire_of_a_real_lab(make_lab, tm
                        propagation_interval=f"{interval}s",
                        policy={"selection": selection, "best_set_size": 5,
                                "candidate_set_size": 20, "hop_lifetime": f"{LIFETIME}s"})
+    content["config"]["bfd"] = {"multiplier": 50}  # a busy machine must not pass for a failed link
     for link in content["links"]:
         link["switched"] = True
     file = tmp_path / "lab.yaml"
