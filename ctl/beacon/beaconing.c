@@ -14,7 +14,7 @@
 #define ERROR_LIFETIME (10 * SECOND)
 
 struct beaconing {
-	struct site site;
+	struct beacon_site site;
 	const char *name;
 	struct propagation *propagation;
 	struct termination *up, *core;
@@ -156,10 +156,10 @@ void beaconing_report(const struct beaconing *self, struct report *report)
 struct beaconing *beaconing_new(const struct beaconing_context *context, struct settings settings)
 {
 	struct beaconing *self = g_new0(struct beaconing, 1);
-	struct site *site = &self->site;
+	struct beacon_site *site = &self->site;
 
-	*site = (struct site){context->loop,     context->node,   context->trust,
-	                      context->verifier, context->lookup, context->store};
+	*site = (struct beacon_site){context->loop,     context->node,   context->trust,
+	                             context->verifier, context->lookup, context->store};
 	site->links = link_states_new(site->loop, link_changed, self);
 	site->author = (struct author){.is_up = is_up, .arg = site->links};
 	site->scribe = scribe_new(site->loop, &site->author, site->trust);

@@ -2,7 +2,7 @@
 
 #define refuse(fate, why, ...) (error_set(why, __VA_ARGS__), FATE_##fate)
 
-const char *fate_name(enum fate fate)
+const char *fate_name(enum beacon_fate fate)
 {
 #define X(id, name) name,
 	return (const char *[]){FATES(X)}[fate];
@@ -21,8 +21,8 @@ static isd_as repeated_as(const segment *beacon, isd_as local)
 	return 0;
 }
 
-enum fate check_arrival(const as_config *as, const segment *beacon, uint16_t ingress, nanos now,
-                        struct error *why)
+enum beacon_fate check_arrival(const as_config *as, const segment *beacon, uint16_t ingress,
+                               nanos now, struct error *why)
 {
 	const struct interface_config *link = config_interface(as, ingress);
 	const struct as_entry *last = segment_last(beacon);
@@ -47,8 +47,8 @@ enum fate check_arrival(const as_config *as, const segment *beacon, uint16_t ing
 	return FATE_ACCEPTED;
 }
 
-enum fate check_hierarchy(const as_config *as, const trust_store *trust, const segment *beacon,
-                          nanos now, struct error *why)
+enum beacon_fate check_hierarchy(const as_config *as, const trust_store *trust,
+                                 const segment *beacon, nanos now, struct error *why)
 {
 	FOR_EACH(entry, beacon->entries, beacon->entry_count) {
 		bool must_be_core = as->core || entry == beacon->entries;

@@ -25,16 +25,16 @@
 	X(BAD_SIGNATURE, "bad_signature")     \
 	X(WRONG_HIERARCHY, "wrong_hierarchy")
 
-enum fate {
+enum beacon_fate {
 #define X(id, name) FATE_##id,
 	FATES(X)
 #undef X
 	FATE_COUNT
 };
 
-const char *fate_name(enum fate fate);
+const char *fate_name(enum beacon_fate fate);
 
-static inline bool fate_is_refusal(enum fate fate)
+static inline bool fate_is_refusal(enum beacon_fate fate)
 {
 	return fate > FATE_OUTRANKED;
 }
@@ -42,8 +42,8 @@ static inline bool fate_is_refusal(enum fate fate)
 /* Both return FATE_ACCEPTED or a refusal, which `why` explains. */
 
 /* The link, the two ends of it, loops and time. */
-enum fate check_arrival(const as_config *as, const segment *beacon, uint16_t ingress, nanos now,
-                        struct error *why);
+enum beacon_fate check_arrival(const as_config *as, const segment *beacon, uint16_t ingress,
+                               nanos now, struct error *why);
 /* Core ASes and the others in their places. After verification, which brings the latest TRCs. */
-enum fate check_hierarchy(const as_config *as, const trust_store *trust, const segment *beacon,
-                          nanos now, struct error *why);
+enum beacon_fate check_hierarchy(const as_config *as, const trust_store *trust,
+                                 const segment *beacon, nanos now, struct error *why);

@@ -22,7 +22,7 @@ struct parcel {
 };
 
 struct courier {
-	const struct site *site;
+	const struct beacon_site *site;
 	const struct courier_handlers *handlers;
 	void *arg;
 	nanos interval, retry;
@@ -65,7 +65,7 @@ static GBytes *notices_for(const struct parcel *parcel)
 static struct rpc_call *call_beacon(struct parcel *parcel, const segment *seg,
                                     struct rpc_target target, nanos timeout, rpc_callback *done)
 {
-	const struct site *site = parcel->owner->site;
+	const struct beacon_site *site = parcel->owner->site;
 	struct advice_wire advice = stock_advice(site->stock, segment_origin(seg),
 	                                         parcel->withdraws ? ADVICE_WITHDRAWN : 0);
 	g_autoptr(GBytes) notices = notices_for(parcel);
@@ -372,7 +372,7 @@ json_t *courier_row(const courier *self, json_t *row)
 	return row;
 }
 
-courier *courier_new(const struct site *site, nanos interval,
+courier *courier_new(const struct beacon_site *site, nanos interval,
                      const struct courier_handlers *handlers, void *arg)
 {
 	courier *self = g_new(courier, 1);

@@ -53,7 +53,7 @@ static inline uint64_t courier_count(const struct courier_record *record, enum o
 typedef struct courier courier;
 
 /* Greets at the loop's next turn. No handler may free the courier. */
-courier *courier_new(const struct site *site, nanos interval,
+courier *courier_new(const struct beacon_site *site, nanos interval,
                      const struct courier_handlers *handlers, void *arg);
 void courier_free(courier *self);
 

@@ -11,7 +11,7 @@ struct reach {
 	nanos newest;
 };
 
-static struct reach reach_of(const struct site *site)
+static struct reach reach_of(const struct beacon_site *site)
 {
 	g_autoptr(GPtrArray) selected =
 		stock_selected(site->stock, site->author.as->core ? FOR_CORE : FOR_UP);
@@ -26,7 +26,7 @@ static struct reach reach_of(const struct site *site)
 }
 
 /* Those that could be reached: of every ISD for a core AS, else of our own. */
-static size_t other_core_ases(const struct site *site)
+static size_t other_core_ases(const struct beacon_site *site)
 {
 	const as_config *as = site->author.as;
 	g_autoptr(GPtrArray) trcs = trust_store_trcs(site->trust);
@@ -43,7 +43,7 @@ static size_t other_core_ases(const struct site *site)
 	return count;
 }
 
-static double certified_share(const struct site *site)
+static double certified_share(const struct beacon_site *site)
 {
 	g_autoptr(GList) held = stock_beacons(site->stock);
 	g_autoptr(GHashTable) seen = as_set_new();
@@ -72,7 +72,7 @@ static void gauge(struct report *report, const char *name, const char *help, dou
 	report_metric(report, &(struct metric){name, "gauge", help}, NULL, value);
 }
 
-static void report_metrics(const struct site *site, struct report *report)
+static void report_metrics(const struct beacon_site *site, struct report *report)
 {
 	static const struct metric entries = {
 		"graft_verified_entries_total", "counter",
@@ -97,7 +97,8 @@ static void report_metrics(const struct site *site, struct report *report)
 }
 
 /* Why the TRCs rule out this link as the file describes it, or NULL. */
-static const char *contradiction(const struct site *site, const struct interface_config *link)
+static const char *contradiction(const struct beacon_site *site,
+                                 const struct interface_config *link)
 {
 	if (!trust_store_latest_trc(site->trust, ISD_OF(link->neighbour), wall_time()))
 		return NULL;
@@ -109,7 +110,7 @@ static const char *contradiction(const struct site *site, const struct interface
 	return link->link == LINK_CHILD && core ? "is a core AS" : NULL;
 }
 
-static void report_problems(const struct site *site, struct report *report)
+static void report_problems(const struct beacon_site *site, struct report *report)
 {
 	const as_config *as = site->author.as;
 	const char *why;
@@ -129,7 +130,7 @@ static void report_problems(const struct site *site, struct report *report)
 			ia_str(as->ia));
 }
 
-static void report_status(const struct site *site, struct report *report)
+static void report_status(const struct beacon_site *site, struct report *report)
 {
 	struct reach reach = reach_of(site);
 
@@ -141,7 +142,7 @@ static void report_status(const struct site *site, struct report *report)
 	                     (json_int_t)reach.origins));
 }
 
-void health_report(const struct site *site, struct report *report)
+void health_report(const struct beacon_site *site, struct report *report)
 {
 	if (report->topic == TOPIC_METRICS)
 		report_metrics(site, report);

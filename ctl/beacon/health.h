@@ -4,4 +4,4 @@
 
 #include "beacon/site.h"
 
-void health_report(const struct site *site, struct report *report);
+void health_report(const struct beacon_site *site, struct report *report);

@@ -12,7 +12,7 @@ struct egress {
 };
 
 struct propagation {
-	const struct site *site;
+	const struct beacon_site *site;
 	agenda *agenda;
 	GTree *egresses; /* by interface */
 	/* By neighbour: an array of the egresses that carry others' beacons. */
@@ -320,7 +320,7 @@ void propagation_report(const struct propagation *self, struct report *report)
 	}
 }
 
-struct propagation *propagation_new(const struct site *site)
+struct propagation *propagation_new(const struct beacon_site *site)
 {
 	struct propagation *self = g_new(struct propagation, 1);
 

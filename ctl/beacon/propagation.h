@@ -9,7 +9,7 @@
 
 struct propagation;
 
-struct propagation *propagation_new(const struct site *site);
+struct propagation *propagation_new(const struct beacon_site *site);
 void propagation_free(struct propagation *self);
 /* At the start and at each reload, before a restart. Links that remain keep their counters. */
 void propagation_apply(struct propagation *self);

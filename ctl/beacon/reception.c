@@ -31,7 +31,7 @@ struct lane {
 };
 
 struct reception {
-	const struct site *site;
+	const struct beacon_site *site;
 	reception_callback *accepted;
 	advice_callback *advised;
 	void *arg;
@@ -42,7 +42,7 @@ struct reception {
 	size_t restoring;
 };
 
-static enum rpc_status status_for(enum fate fate)
+static enum rpc_status status_for(enum beacon_fate fate)
 {
 	if (fate == FATE_OVERLOADED)
 		return RPC_RESOURCE_EXHAUSTED;
@@ -64,7 +64,7 @@ static void exchange_advice(const struct arrival *arrival)
 	rpc_reply(arrival->request, &response);
 }
 
-static void conclude(struct arrival *arrival, enum fate fate)
+static void conclude(struct arrival *arrival, enum beacon_fate fate)
 {
 	struct reception *self = arrival->owner;
 
@@ -86,15 +86,15 @@ static void conclude(struct arrival *arrival, enum fate fate)
 }
 
 /* FATE_ACCEPTED if only the signatures remain. Asked again after each wait, as things change. */
-static enum fate examine(struct arrival *arrival)
+static enum beacon_fate examine(struct arrival *arrival)
 {
-	static const enum fate fates[] = {[ADMITTED] = FATE_ACCEPTED,
-	                                  [REDUNDANT] = FATE_REDUNDANT,
-	                                  [OUTRANKED] = FATE_OUTRANKED,
-	                                  [FILTERED] = FATE_POLICY};
-	const struct site *site = arrival->owner->site;
-	enum fate fate = check_arrival(site->author.as, arrival->seg, arrival->ingress, wall_time(),
-	                               &arrival->why);
+	static const enum beacon_fate fates[] = {[ADMITTED] = FATE_ACCEPTED,
+	                                         [REDUNDANT] = FATE_REDUNDANT,
+	                                         [OUTRANKED] = FATE_OUTRANKED,
+	                                         [FILTERED] = FATE_POLICY};
+	const struct beacon_site *site = arrival->owner->site;
+	enum beacon_fate fate = check_arrival(site->author.as, arrival->seg, arrival->ingress,
+	                                      wall_time(), &arrival->why);
 	const char *objection = NULL;
 
 	if (fate == FATE_ACCEPTED)
@@ -104,11 +104,11 @@ static enum fate examine(struct arrival *arrival)
 	return fate;
 }
 
-static enum fate keep(struct arrival *arrival)
+static enum beacon_fate keep(struct arrival *arrival)
 {
-	const struct site *site = arrival->owner->site;
-	enum fate fate = check_hierarchy(site->author.as, site->trust, arrival->seg, wall_time(),
-	                                 &arrival->why);
+	const struct beacon_site *site = arrival->owner->site;
+	enum beacon_fate fate = check_hierarchy(site->author.as, site->trust, arrival->seg,
+	                                        wall_time(), &arrival->why);
 
 	if (fate == FATE_ACCEPTED && (fate = examine(arrival)) == FATE_ACCEPTED)
 		stock_add(site->stock, arrival->seg, arrival->ingress);
@@ -126,7 +126,7 @@ static struct lane *lane_of(struct reception *self, uint16_t ingress)
 
 static verify_callback verified;
 
-static enum fate overloaded(struct arrival *arrival)
+static enum beacon_fate overloaded(struct arrival *arrival)
 {
 	error_set(&arrival->why, "too many beacons from this link await verification");
 	return FATE_OVERLOADED;
@@ -149,7 +149,7 @@ static void advance(struct lane *lane)
 {
 	while (lane->verifying.length < VERIFYING_PER_LINK && lane->waiting.length > 0) {
 		struct arrival *arrival = g_queue_pop_head_link(&lane->waiting)->data;
-		enum fate fate = examine(arrival);
+		enum beacon_fate fate = examine(arrival);
 
 		lane->waiting_bytes -= arrival->seg->raw.len;
 		if (fate == FATE_ACCEPTED && arrival->request &&
@@ -167,9 +167,9 @@ static void advance(struct lane *lane)
 static void verified(void *arg, const segment *seg, enum verdict_on_segment verdict,
                      const char *why)
 {
-	static const enum fate fates[] = {[SEGMENT_BAD_SIGNATURE] = FATE_BAD_SIGNATURE,
-	                                  [SEGMENT_UNTRUSTED] = FATE_UNTRUSTED,
-	                                  [SEGMENT_OVERLOADED] = FATE_OVERLOADED};
+	static const enum beacon_fate fates[] = {[SEGMENT_BAD_SIGNATURE] = FATE_BAD_SIGNATURE,
+	                                         [SEGMENT_UNTRUSTED] = FATE_UNTRUSTED,
+	                                         [SEGMENT_OVERLOADED] = FATE_OVERLOADED};
 	struct arrival *arrival = arg;
 	struct lane *lane = lane_of(arrival->owner, arrival->ingress);
 
@@ -206,7 +206,7 @@ static void enqueue(struct arrival *arrival)
 
 static void admit(struct arrival *arrival)
 {
-	enum fate fate = arrival->seg ? examine(arrival) : FATE_MALFORMED;
+	enum beacon_fate fate = arrival->seg ? examine(arrival) : FATE_MALFORMED;
 
 	if (fate == FATE_ACCEPTED)
 		enqueue(arrival);
@@ -257,7 +257,7 @@ static bool is_signer(const struct scion_addr *caller, const struct as_entry *en
 }
 
 /* The mark is not signed, so it must come from the control service that our verified copy names. */
-static enum fate withdraw(const struct arrival *arrival)
+static enum beacon_fate withdraw(const struct arrival *arrival)
 {
 	struct stock *stock = arrival->owner->site->stock;
 	const struct beacon *held = stock_find(stock, &arrival->seg->id);
@@ -365,7 +365,7 @@ static void lane_free(void *arg)
 	g_free(lane);
 }
 
-struct reception *reception_new(const struct site *site, reception_callback *accepted,
+struct reception *reception_new(const struct beacon_site *site, reception_callback *accepted,
                                 advice_callback *advised, void *arg)
 {
 	struct reception *self = g_new(struct reception, 1);

@@ -13,7 +13,7 @@ typedef void reception_callback(void *arg, const segment *beacon);
 typedef void advice_callback(void *arg, const struct rpc_request *request, isd_as origin);
 
 /* Serves the Beacon method. */
-struct reception *reception_new(const struct site *site, reception_callback *accepted,
+struct reception *reception_new(const struct beacon_site *site, reception_callback *accepted,
                                 advice_callback *advised, void *arg);
 void reception_free(struct reception *self);
 /* At the start and at each reload. */

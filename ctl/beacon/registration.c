@@ -14,7 +14,7 @@ struct registrar {
 };
 
 struct registration {
-	const struct site *site;
+	const struct beacon_site *site;
 	agenda *agenda;
 	GPtrArray *registrars;
 };
@@ -201,7 +201,7 @@ void registration_report(const struct registration *self, struct report *report)
 		report_registrar(*registrar, report);
 }
 
-struct registration *registration_new(const struct site *site)
+struct registration *registration_new(const struct beacon_site *site)
 {
 	struct registration *self = g_new(struct registration, 1);
 

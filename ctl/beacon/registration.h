@@ -9,7 +9,7 @@
 
 struct registration;
 
-struct registration *registration_new(const struct site *site);
+struct registration *registration_new(const struct beacon_site *site);
 void registration_free(struct registration *self);
 /* At the start, at each reload and when our own entry has changed: registers everything anew. */
 void registration_restart(struct registration *self);

@@ -16,7 +16,7 @@ struct slot {
 };
 
 struct sibling {
-	const struct site *site;
+	const struct beacon_site *site;
 	struct remote remote;
 	struct timer *timer;
 	struct rpc_call *hello;
@@ -28,7 +28,7 @@ struct sibling {
 };
 
 struct sharing {
-	const struct site *site;
+	const struct beacon_site *site;
 	GPtrArray *siblings;
 };
 
@@ -158,7 +158,7 @@ static void serve_shared(void *arg, struct rpc_request *request)
 		                      message->ingress <= UINT16_MAX ? message->ingress : 0);
 }
 
-static struct sibling *sibling_new(const struct site *site, const struct endpoint *address)
+static struct sibling *sibling_new(const struct beacon_site *site, const struct endpoint *address)
 {
 	struct sibling *sibling = g_new(struct sibling, 1);
 
@@ -195,7 +195,7 @@ void sharing_apply(struct sharing *self)
 			                sibling_new(self->site, &control->entry.address));
 }
 
-struct sharing *sharing_new(const struct site *site)
+struct sharing *sharing_new(const struct beacon_site *site)
 {
 	struct sharing *self = g_new(struct sharing, 1);
 

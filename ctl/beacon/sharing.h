@@ -9,7 +9,7 @@
 
 struct sharing;
 
-struct sharing *sharing_new(const struct site *site);
+struct sharing *sharing_new(const struct beacon_site *site);
 void sharing_free(struct sharing *self);
 /* At the start and at each reload. */
 void sharing_apply(struct sharing *self);

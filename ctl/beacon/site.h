@@ -5,7 +5,7 @@
 #include "beacon/stock.h"
 #include "lookup/lookup.h"
 
-struct site {
+struct beacon_site {
 	struct event_base *loop;
 	rpc *node;
 	trust_store *trust;

@@ -10,7 +10,7 @@
 struct refusal {
 	nanos time;
 	uint16_t interface;
-	enum fate fate;
+	enum beacon_fate fate;
 	struct error why;
 };
 
@@ -40,7 +40,7 @@ static bool is_recent(const struct refusal *refusal)
 	return refusal && wall_time() - refusal->time < PROBLEM_LIFETIME;
 }
 
-void tally_count(struct tally *self, uint16_t interface, enum fate fate, const char *why)
+void tally_count(struct tally *self, uint16_t interface, enum beacon_fate fate, const char *why)
 {
 	struct link_tally *link = tally_of(self, interface);
 
@@ -84,7 +84,7 @@ static void report_metrics(const struct link_tally *tally, const struct interfac
 		"graft_neighbour_clock_offset_seconds", "gauge",
 		"How far the neighbour's clock is ahead of ours, less the delay."};
 
-	for (enum fate fate = 0; fate < FATE_COUNT; fate++) {
+	for (enum beacon_fate fate = 0; fate < FATE_COUNT; fate++) {
 		if (!tally->counts[fate])
 			continue;
 
@@ -103,7 +103,7 @@ static void report_metrics(const struct link_tally *tally, const struct interfac
 static void report_counts(const struct link_tally *tally, const struct interface_config *link,
                           struct report *report)
 {
-	for (enum fate fate = 0; fate < FATE_COUNT; fate++)
+	for (enum beacon_fate fate = 0; fate < FATE_COUNT; fate++)
 		if (tally->counts[fate])
 			report_row(report, "beacons_received",
 			           json_pack("{ss si ss ss sI}", "source", report->source,
@@ -142,7 +142,7 @@ static const struct diagnosis {
 static void report_problems(const struct link_tally *tally, const struct interface_config *link,
                             struct report *report)
 {
-	for (enum fate fate = 0; fate < FATE_COUNT; fate++) {
+	for (enum beacon_fate fate = 0; fate < FATE_COUNT; fate++) {
 		const struct refusal *last = tally->last[fate];
 		const struct diagnosis *diagnosis = &diagnoses[fate];
 

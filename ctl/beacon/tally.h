@@ -10,7 +10,7 @@ struct tally *tally_new(void);
 void tally_free(struct tally *self);
 
 /* `interface` must be one of the AS's, or 0. `why` explains a refusal. */
-void tally_count(struct tally *self, uint16_t interface, enum fate fate, const char *why);
+void tally_count(struct tally *self, uint16_t interface, enum beacon_fate fate, const char *why);
 /* How far the neighbour's clock was ahead of ours when it signed. */
 void tally_clock(struct tally *self, uint16_t interface, nanos offset);
 

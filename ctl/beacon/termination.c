@@ -8,7 +8,7 @@
 #define PRUNE_DELAY (200 * MILLISECOND)
 
 struct termination {
-	const struct site *site;
+	const struct beacon_site *site;
 	enum purpose purpose;
 	enum segment_type type;
 	agenda *agenda;
@@ -137,7 +137,7 @@ void termination_report(const struct termination *self, struct report *report)
 		self->failed);
 }
 
-struct termination *termination_new(const struct site *site, enum purpose purpose)
+struct termination *termination_new(const struct beacon_site *site, enum purpose purpose)
 {
 	struct termination *self = g_new(struct termination, 1);
 

@@ -8,7 +8,7 @@
 
 struct termination;
 
-struct termination *termination_new(const struct site *site, enum purpose purpose);
+struct termination *termination_new(const struct beacon_site *site, enum purpose purpose);
 void termination_free(struct termination *self);
 /* At the start, at each reload and when our own entry has changed: terminates everything anew. */
 void termination_restart(struct termination *self);
