@@ -178,10 +178,17 @@ static void stop(struct quic *quic)
 	nghttp3_conn_del(quic->base.session);
 }
 
+/*
+ * A client's control and QPACK streams tell a server without push or priorities nothing, so they go
+ * unread. nghttp3 0.8 aborts on a PRIORITY_UPDATE frame that arrives in two parts.
+ */
 static bool received(struct quic *quic, int64_t id, struct bytes data, bool fin)
 {
-	if (!ngtcp2_is_bidi_stream(id))
+	if (!ngtcp2_is_bidi_stream(id)) {
 		quic->base.heard_at = monotonic_time();
+		if (quic->base.accepted)
+			return true;
+	}
 	return check(quic,
 	             nghttp3_conn_read_stream(quic->base.session, id, data.data, data.len, fin));
 }

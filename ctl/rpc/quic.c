@@ -131,6 +131,8 @@ static bool flush(struct connection *conn, struct error *err)
 		give_up(quic, len);
 		return fail(err, "%s", quic->error.text);
 	}
+	if (quic->protocol)
+		g_clear_pointer(&quic->tls, tls_free);
 	if (!conn->accepted && quic->protocol)
 		await_answer(quic, now);
 	nanos next = MIN(ngtcp2_conn_get_expiry(quic->conn), (ngtcp2_tstamp)patience_ends(quic));
@@ -165,12 +167,8 @@ static void on_timer(void *arg)
 
 static int read_packet(struct quic *quic, struct bytes packet)
 {
-	int error = ngtcp2_conn_read_pkt(quic->conn, &only_path, NULL, packet.data, packet.len,
-	                                 monotonic_time());
-
-	if (quic->protocol)
-		g_clear_pointer(&quic->tls, tls_free);
-	return error;
+	return ngtcp2_conn_read_pkt(quic->conn, &only_path, NULL, packet.data, packet.len,
+	                            monotonic_time());
 }
 
 bool quic_offer(struct quic *quic, struct bytes packet)
@@ -189,6 +187,11 @@ void quic_receive(struct quic *quic, struct bytes packet)
 static void say_goodbye(struct quic *quic)
 {
 	uint8_t packet[QUIC_DATAGRAM_LEN];
+
+	/* ngtcp2 0.12 can abort if an application's error ends a handshake. */
+	if (quic->tls && quic->goodbye.type == NGTCP2_CCERR_TYPE_APPLICATION)
+		quic->goodbye = (ngtcp2_ccerr){.error_code = NGTCP2_APPLICATION_ERROR};
+
 	ngtcp2_ssize len = ngtcp2_conn_write_connection_close(
 		quic->conn, NULL, NULL, packet, sizeof(packet), &quic->goodbye, monotonic_time());
 

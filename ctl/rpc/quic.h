@@ -39,7 +39,7 @@ struct quic {
 	struct port *port;
 	struct remote remote;
 	ngtcp2_conn *conn;
-	struct tls *tls;                      /* during the handshake */
+	struct tls *tls;                      /* until the first flush after the handshake */
 	const struct quic_protocol *protocol; /* after it */
 	void *state;                          /* the protocol's */
 	struct timer *timer;

@@ -9,8 +9,7 @@ static int outcome(bool success)
 	return success ? 0 : NGTCP2_ERR_CALLBACK_FAILURE;
 }
 
-/* A handshake proves the way back but not the ISD-AS, so a liar can crowd out only those who come
- * its way. */
+/* A handshake proves the way back, but not the ISD-AS. */
 static struct peer_id identify(const struct quic *quic)
 {
 	if (quic->base.interface)
@@ -56,6 +55,16 @@ static int on_handshake_completed(ngtcp2_conn *conn, void *arg)
 		return outcome(false);
 	quic->protocol = tls_alpn(quic->tls) == ALPN_HTTP3 ? &http3_protocol : &tunnel_protocol;
 	return outcome(quic->protocol->start(quic));
+}
+
+/* No honest server confirms before it has our last message, and ngtcp2 0.12 would crash sending it.
+ */
+static int on_handshake_confirmed(ngtcp2_conn *conn, void *arg)
+{
+	struct quic *quic = arg;
+
+	return outcome(quic->base.accepted || !quic->tls ||
+	               fail(&quic->error, "the peer confirmed an unfinished handshake"));
 }
 
 /* What is received is consumed at once, so the windows bound only what arrives out of order. */
@@ -139,6 +148,7 @@ ngtcp2_callbacks quic_callbacks(void)
 		.client_initial = on_client_start,
 		.recv_crypto_data = on_crypto_data,
 		.handshake_completed = on_handshake_completed,
+		.handshake_confirmed = on_handshake_confirmed,
 		.recv_stream_data = on_stream_data,
 		.acked_stream_data_offset = on_acknowledged,
 		.extend_max_stream_data = on_window,

@@ -131,23 +131,67 @@ static void keys_can_be_updated(void **state)
 	}
 }
 
+static void drop_client(struct pair *pair)
+{
+	dialled(pair)->leaves_silently = true;
+	rpc_free(pair->client);
+	pair->client = pair_new_client(pair, CLIENT_IA);
+}
+
 static void a_flood_of_handshakes_is_met_with_retry(void **state)
 {
 	struct pair *pair = *state;
 
+	/* The others are made up, or on a slow machine the first would time out before the last. */
+	pair->server->port->unproven = MAX_UNPROVEN_HANDSHAKES - 2;
 	pair->deaf_to_server = true;
-	for (unsigned i = 1; i <= MAX_UNPROVEN_HANDSHAKES + 5; i++) {
+	for (unsigned i = 1; i <= 5; i++) {
 		struct outcome never;
 
 		pair_start_call(pair, 1, PATIENT, &never);
 		RUN_UNTIL(pair, pair->server->count.accepted + pair->server->count.retries >= i);
-		dialled(pair)->leaves_silently = true;
-		rpc_free(pair->client);
-		pair->client = pair_new_client(pair, CLIENT_IA);
+		drop_client(pair);
 	}
-	assert_in_range(pair->server->accepted.length, 1, MAX_UNPROVEN_HANDSHAKES);
+	assert_in_range(pair->server->accepted.length, 1, 2);
 	assert_true(pair->server->count.retries > 0);
 	pair->deaf_to_server = false;
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+}
+
+static void a_client_that_allows_too_few_streams_is_turned_away(void **state)
+{
+	struct pair *pair = *state;
+	struct connection *conn = quic_dial(pair->client->port, &pair->remote, ALPN_HTTP3, NULL);
+
+	((ngtcp2_transport_params *)ngtcp2_conn_get_local_transport_params(dialled(pair)->conn))
+		->initial_max_streams_uni = 0;
+	conn->route = g_new(struct route, 1);
+	route_over_scion(conn->route, &pair->remote);
+	g_hash_table_insert(pair->client->pool, conn->route, conn);
+
+	struct outcome outcome = pair_call(pair, 1);
+
+	assert_int_equal(outcome.status, RPC_OK);
+	assert_true(outcome.connection > 1);
+}
+
+static void half_a_priority_update_does_no_harm(void **state)
+{
+	static const uint8_t type_length_and_stream[] = {0x80, 0x0f, 0x07, 0x00, 4, 0};
+	const int64_t control_stream = 2;
+	struct pair *pair = *state;
+	uint8_t packet[QUIC_DATAGRAM_LEN];
+	ngtcp2_ssize taken = 0;
+
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+
+	ngtcp2_ssize len = ngtcp2_conn_write_stream(
+		dialled(pair)->conn, NULL, NULL, packet, sizeof(packet), &taken, 0, control_stream,
+		type_length_and_stream, sizeof(type_length_and_stream), monotonic_time());
+
+	assert_int_equal(taken, sizeof(type_length_and_stream));
+	port_send(pair->client->port, &pair->remote, (struct bytes){packet, len});
+	drop_client(pair);
 	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
 }
 
@@ -224,6 +268,8 @@ int main(void)
 		ON(a_crashed_peer_resets_the_connection_if_it_has_the_same_key, over_http3),
 		ON(keys_can_be_updated, over_http3),
 		ON(a_flood_of_handshakes_is_met_with_retry, over_http3),
+		ON(a_client_that_allows_too_few_streams_is_turned_away, over_http3),
+		ON(half_a_priority_update_does_no_harm, over_http3),
 		ON(abandoned_connections_make_room_before_busy_ones, over_http3),
 		ON(an_unknown_version_is_told_ours_and_noise_is_ignored, over_http3),
 	};
