@@ -152,8 +152,7 @@ void call_report(void *queued)
 
 void call_interrupted(struct rpc_call *call, const struct connection *conn, const char *reason)
 {
-	/* A reference that is set to serve only gRPC agrees to HTTP/3, then stays silent.
-	 */
+	/* A reference that is set to serve only gRPC agrees to HTTP/3, then stays silent. */
 	bool fall_back = conn->http == &http3 && !conn->heard_at && !call->wants_tunnel;
 
 	if (!fall_back && call->resent && monotonic_time() - call->started_at < QUICK_FAILURE) {
@@ -178,8 +177,7 @@ void client_retire(struct connection *conn, const char *reason)
 	connection_touch(conn);
 }
 
-/* The peer answers over the path that a connection began with, so a fresher one needs a new
- * connection. */
+/* The peer answers over the path that a connection began with, so a fresher one needs another. */
 static bool path_is_outdated(const struct connection *conn, const struct path *offered)
 {
 	if (!conn->remote || path_equal(&conn->remote->path, offered))
@@ -299,8 +297,7 @@ bool client_attend(struct connection *conn)
 		call_send(conn->waiting_calls.head->data, conn);
 	if (conn->going_away)
 		client_retire(conn, "the connection is going away");
-	/* A handshake that nobody awaits is dropped: the next one starts with short timers again.
-	 */
+	/* A handshake that nobody awaits is dropped: the next starts with short timers again. */
 	if (conn->route && (conn->http || conn->waiting_calls.head))
 		return true;
 	for (GList *link = conn->streams.head; link; link = link->next)
@@ -309,13 +306,26 @@ bool client_attend(struct connection *conn)
 	return false;
 }
 
+static bool has_room_for_reply(const struct stream *stream, size_t more, struct error *err)
+{
+	const struct connection *conn = stream->conn;
+	size_t longest = MAX_RESPONSE_LEN + GRPC_PREFIX_LEN;
+	size_t room = conn->node->reply_bytes < MAX_TOTAL_BYTES ? longest : SHARE_OF_REPLY_BYTES;
+
+	if (stream_input(stream).len + more > longest)
+		return fail(err, "the reply is longer than %zu bytes", MAX_RESPONSE_LEN);
+	return conn->reply_bytes + more <= room ||
+	       fail(err, "too many bytes of replies are under way");
+}
+
 bool response_may_grow(struct stream *stream, size_t more)
 {
 	struct rpc_call *call = stream->call;
 
-	if (stream_input(stream).len + more <= MAX_RESPONSE_LEN + GRPC_PREFIX_LEN)
+	if (has_room_for_reply(stream, more, &call->error)) {
+		stream_charge(stream, more);
 		return true;
-	error_set(&call->error, "the reply is longer than %zu bytes", MAX_RESPONSE_LEN);
+	}
 	call_withdraw(call);
 	call_fail(call, RPC_RESOURCE_EXHAUSTED);
 	return false;

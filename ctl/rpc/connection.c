@@ -47,15 +47,40 @@ bool peer_has_memory(const rpc *node, const struct peer *peer)
 	return peer->bytes < (node->held_bytes < MAX_TOTAL_BYTES ? MAX_PEER_BYTES : SHARE_OF_BYTES);
 }
 
-static struct peer *busiest_peer(rpc *node)
+/* Counts the hosts of our AS as interface 0. */
+static uint16_t busiest_interface(const rpc *node)
 {
-	struct peer *busiest = NULL, *peer;
-	GHashTableIter peers;
+	g_autoptr(GHashTable) counts = g_hash_table_new(NULL, NULL);
+	uint16_t busiest = 0;
+	size_t most = 0;
 
-	g_hash_table_iter_init(&peers, node->peers);
-	while (g_hash_table_iter_next(&peers, (void **)&peer, NULL))
-		if (!busiest || peer->connections.length > busiest->connections.length)
-			busiest = peer;
+	for (GList *link = node->accepted.head; link; link = link->next) {
+		const struct connection *conn = link->data;
+		void *key = GUINT_TO_POINTER(conn->interface);
+		size_t count = GPOINTER_TO_SIZE(g_hash_table_lookup(counts, key)) + !!conn->peer;
+
+		g_hash_table_insert(counts, key, GSIZE_TO_POINTER(count));
+		if (count > most) {
+			most = count;
+			busiest = conn->interface;
+		}
+	}
+	return busiest;
+}
+
+/* The interface comes first, because a neighbour can pass for any number of ASes. */
+static struct peer *busiest_peer(const rpc *node)
+{
+	uint16_t interface = busiest_interface(node);
+	struct peer *busiest = NULL;
+
+	for (GList *link = node->accepted.head; link; link = link->next) {
+		const struct connection *conn = link->data;
+
+		if (conn->peer && conn->interface == interface &&
+		    (!busiest || conn->peer->connections.length > busiest->connections.length))
+			busiest = conn->peer;
+	}
 	return busiest;
 }
 
@@ -175,9 +200,16 @@ struct stream *stream_new(struct connection *conn)
 
 void stream_charge(struct stream *stream, size_t bytes)
 {
+	struct connection *conn = stream->conn;
+
 	stream->charged += bytes;
-	stream->conn->peer->bytes += bytes;
-	stream->conn->node->held_bytes += bytes;
+	if (conn->accepted) {
+		conn->peer->bytes += bytes;
+		conn->node->held_bytes += bytes;
+	} else {
+		conn->reply_bytes += bytes;
+		conn->node->reply_bytes += bytes;
+	}
 }
 
 void stream_stop_input(struct stream *stream)

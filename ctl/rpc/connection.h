@@ -1,5 +1,4 @@
-/* Connections and their streams, whatever carries them, and the accounts of the peers behind them.
- */
+/* Connections and their streams, whatever carries them, and the accounts of their peers. */
 #pragma once
 
 #include "rpc/dialect.h"
@@ -20,8 +19,7 @@ struct carrier {
 struct http {
 	enum dialect dialect; /* of our calls */
 	bool (*has_room)(struct connection *conn);
-	/* The request or the response, with the stream's body. A request gives the stream its ID.
-	 */
+	/* The request or the response, with the stream's body. A request sets the stream's ID. */
 	bool (*send)(struct stream *stream, const struct headers *headers);
 	/* The stream is freed once the library has closed it. */
 	void (*reset)(struct stream *stream);
@@ -47,6 +45,7 @@ struct connection {
 	struct route *route; /* NULL once it takes no more calls */
 	uint64_t number;
 	GQueue waiting_calls;
+	size_t reply_bytes;
 	nanos heard_at; /* when the peer last spoke HTTP */
 	bool going_away;
 };
@@ -64,7 +63,7 @@ struct stream {
 
 	const struct offer *offer;
 	struct request *request;
-	size_t charged; /* to the peer */
+	size_t charged;
 	struct rpc_call *call;
 };
 
@@ -98,7 +97,7 @@ void stream_data(struct stream *stream, struct bytes data);
 void stream_end(struct stream *stream);
 struct bytes stream_input(const struct stream *stream);
 void stream_stop_input(struct stream *stream);
-/* Adds to the memory held for the peer of an accepted connection, until the stream is freed. */
+/* Adds to the memory held for the peer, or for a dialled connection, until input stops. */
 void stream_charge(struct stream *stream, size_t bytes);
 
 GHashTable *peer_table_new(void);

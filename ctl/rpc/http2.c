@@ -153,8 +153,7 @@ static nghttp2_session *session_new(struct connection *conn)
 	nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_data);
 	nghttp2_session_callbacks_set_on_frame_recv_callback(callbacks, on_frame);
 	nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_close);
-	/* A SCION address is no valid authority. We pass no header on, and check those that we
-	 * read. */
+	/* A SCION address is no valid authority. We check the headers that we read. */
 	nghttp2_option_set_no_http_messaging(option, true);
 	nghttp2_option_set_no_closed_streams(option, true);
 	if ((conn->accepted ? nghttp2_session_server_new2

@@ -17,10 +17,11 @@
 /* Once all peers together reach a total, each may still have its share. */
 #define MAX_PEER_REQUESTS 1024
 #define MAX_TOTAL_REQUESTS 8192
-#define SHARE_OF_REQUESTS 8
 #define MAX_PEER_BYTES (64 * MIB)
 #define MAX_TOTAL_BYTES (256 * MIB)
 #define SHARE_OF_BYTES (128 * KIB)
+/* The replies that we receive have the same total, and a connection stands for the peer. */
+#define SHARE_OF_REPLY_BYTES (1 * MIB)
 
 /* Handshakes with addresses that may be forged. Past this, a client must answer a Retry first. */
 #define MAX_UNPROVEN_HANDSHAKES 32

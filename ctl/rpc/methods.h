@@ -25,8 +25,6 @@
 	X(renewal, RPC_CONTROL "ChainRenewalService/ChainRenewal", chain_renewal_request,       \
 	  chain_renewal_response)                                                               \
 	X(gateways, RPC_DISCOVERY "Gateways", empty, gateways_response)                         \
-	X(hidden_segment_services, RPC_DISCOVERY "HiddenSegmentServices", empty,                \
-	  hidden_segment_services_response)                                                     \
 	X(prefixes, "/proto.gateway.v1.IPPrefixesService/Prefixes", prefixes_request,           \
 	  prefixes_response)                                                                    \
 	X(daemon_paths, RPC_DAEMON "Paths", paths_request, paths_response)                      \

@@ -44,6 +44,7 @@ struct rpc {
 	GQueue accepted, dialled; /* connections, the least recently used first */
 	GHashTable *pool;         /* the dialled ones that take new calls, by route */
 	size_t held_requests, held_bytes;
+	size_t reply_bytes; /* of the replies that are arriving */
 
 	struct {
 #define X(name, help) uint64_t name;

@@ -7,9 +7,8 @@ struct port {
 	rpc *node;
 	struct rpc_scion_options options;
 	scion_socket *socket;
-	GHashTable
-		*connections; /* by the stem of their IDs, and by a client's first choice of ID */
-	unsigned unproven;    /* handshakes */
+	GHashTable *connections; /* by the stem of their IDs, and by a client's first choice */
+	unsigned unproven;       /* handshakes */
 	struct secret token_key;
 	struct rate_limit resets;
 	struct resolver *resolvers[2]; /* for control and for discovery services, while in use */

@@ -142,8 +142,7 @@ static void ask(void *arg)
 	struct resolution *resolution = arg;
 	struct error err;
 
-	/* Routers choose among the instances of a service by flow, and the last choice may be down.
-	 */
+	/* Routers choose a service's instance by flow, and the last choice may be down. */
 	scion_socket_change_flow(resolution->resolver->socket);
 	if (!scion_send_udp(resolution->resolver->socket, &resolution->service, (struct bytes){0},
 	                    &err))

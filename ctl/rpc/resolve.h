@@ -1,5 +1,4 @@
-/* Service resolution: an empty datagram to a service address, answered with an IP address and port.
- */
+/* Service resolution: an empty datagram to a service address, answered with an IP and a port. */
 #pragma once
 
 #include "rpc/port.h"

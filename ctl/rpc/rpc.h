@@ -61,13 +61,18 @@ void rpc_report(const rpc *node, struct report *report);
 
 /* Serving */
 
-/* It belongs to the handler until answered, exactly once, at once or later, even if the peer left.
+/* A handler with a bounded queue lets in, past its bound, each caller that holds no more than this.
  */
+#define RPC_SHARE_OF_REQUESTS 8
+
+/* The handler's until it is answered: exactly once, at once or later, even if the peer has left. */
 struct rpc_request {
 	const void *message;       /* of the method's request type */
 	const struct remote *peer; /* with the way back; NULL over TCP */
 	uint16_t interface;        /* by which the peer's packets enter the AS, or 0 */
 	nanos deadline;            /* monotonic */
+	struct ip host;            /* the caller, if it is in our AS; else no family */
+	size_t held;               /* the caller's unanswered requests, this one included */
 };
 
 /*

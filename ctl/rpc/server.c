@@ -1,5 +1,4 @@
-/* From a complete request to its handler, and from the answer back to the stream if it is still
- * there. */
+/* From a complete request to its handler, and from the answer back to its stream, if any. */
 #include "rpc/server.h"
 
 #include "util/protobuf.h"
@@ -177,7 +176,8 @@ static void request_hold(struct request *request)
 	stream_stop_input(request->stream);
 	request->dispatched = true;
 	request->public.peer = remote ? g_memdup2(remote, sizeof(*remote)) : NULL;
-	request->peer->requests++;
+	request->public.host = request->peer->id.ip;
+	request->public.held = ++request->peer->requests;
 	request->peer->bytes += request->size;
 	request->node->held_requests++;
 	request->node->held_bytes += request->size;
@@ -207,7 +207,7 @@ static bool has_place(const struct request *request)
 {
 	return request->peer->requests < (request->node->held_requests < MAX_TOTAL_REQUESTS
 	                                          ? MAX_PEER_REQUESTS
-	                                          : SHARE_OF_REQUESTS);
+	                                          : RPC_SHARE_OF_REQUESTS);
 }
 
 void request_dispatch(void *queued)
@@ -242,7 +242,8 @@ void rpc_reply_packed(struct rpc_request *request, GBytes *response)
 	struct stream *stream = request_free((struct request *)request);
 	struct headers headers = {0};
 
-	if (!stream)
+	/* Requests that were let in together could each bring a long reply that nobody reads. */
+	if (!stream || !check_memory(stream))
 		return;
 	dialect_write_response(stream->head.dialect, response, &headers, &stream->out);
 	respond(stream, &headers);
