@@ -1,8 +1,9 @@
 /*
  * Each usable part of a segment is an edge between two junctions, a junction being an AS or a
  * peering link. A path is a walk from the source to the destination over at most one up, one core
- * and one down edge, in that order. The walks are listed by length, so a bound on the work costs
- * only the longest.
+ * and one down edge, in that order. Each edge knows how far the destination is, so no walk is begun
+ * that cannot end in time. The walks are listed by length, so a bound on the work costs only the
+ * longest.
  */
 #include "host/combine.h"
 
@@ -19,6 +20,7 @@ struct edge {
 	struct piece piece;
 	struct junction from, to;
 	unsigned links;
+	unsigned shortest; /* links to the destination, these included; MAX_HOPS without a way */
 	nanos expiry;
 };
 
@@ -29,7 +31,7 @@ enum stage {
 	STAGE_COUNT
 };
 
-/* The edges that leave one junction, shortest first. */
+/* The edges that leave one junction, by `shortest`. */
 struct departures {
 	struct junction from;
 	GArray *edges[STAGE_COUNT];
@@ -186,7 +188,7 @@ static int compare_links(const struct edge *a, const struct edge *b)
 static int compare_edges(const void *left, const void *right)
 {
 	const struct edge *a = left, *b = right;
-	int order = compare_links(a, b);
+	int order = (int)a->shortest - (int)b->shortest ?: compare_links(a, b);
 
 	if (!order && a->expiry != b->expiry)
 		return a->expiry > b->expiry ? -1 : 1;
@@ -206,12 +208,44 @@ static void sort_and_thin(GArray *array)
 	g_array_set_size(array, kept);
 }
 
-static void sort_departures(void *junction, void *value, void *unused)
+static bool arrives(const struct combinator *c, const struct edge *edge)
 {
-	struct departures *departures = value;
+	isd_as dst = c->input->dst;
 
-	FOR_EACH(edges, departures->edges, STAGE_COUNT)
-		sort_and_thin(*edges);
+	if (edge->to.peer)
+		return false;
+	if (AS_OF(dst))
+		return edge->to.ia == dst;
+	return ISD_OF(edge->to.ia) == ISD_OF(dst) && edge->piece.type != SEGMENT_DOWN &&
+	       edge->piece.first == 0;
+}
+
+/* The later stages must be ranked. */
+static unsigned shortest_by(const struct combinator *c, const struct edge *edge, enum stage stage)
+{
+	const struct departures *onward = g_hash_table_lookup(c->graph, &edge->to);
+	unsigned rest = arrives(c, edge) ? 0 : MAX_HOPS;
+
+	while (onward && ++stage < STAGE_COUNT)
+		if (onward->edges[stage]->len > 0)
+			rest = MIN(rest,
+			           g_array_index(onward->edges[stage], struct edge, 0).shortest);
+	return MIN(edge->links + rest, MAX_HOPS);
+}
+
+static void rank_edges(const struct combinator *c, enum stage stage)
+{
+	struct departures *departures;
+	GHashTableIter junctions;
+
+	g_hash_table_iter_init(&junctions, c->graph);
+	while (g_hash_table_iter_next(&junctions, NULL, (void **)&departures)) {
+		GArray *edges = departures->edges[stage];
+
+		FOR_EACH(edge, (struct edge *)edges->data, edges->len)
+			edge->shortest = shortest_by(c, edge, stage);
+		sort_and_thin(edges);
+	}
 }
 
 static int compare_paths(const full_path *a, const full_path *b)
@@ -253,18 +287,6 @@ static void build_path(struct combinator *c, size_t piece_count)
 		full_path_unref(path);
 }
 
-static bool arrives(const struct combinator *c, const struct edge *edge)
-{
-	isd_as dst = c->input->dst;
-
-	if (edge->to.peer)
-		return false;
-	if (AS_OF(dst))
-		return edge->to.ia == dst;
-	return ISD_OF(edge->to.ia) == ISD_OF(dst) && edge->piece.type != SEGMENT_DOWN &&
-	       edge->piece.first == 0;
-}
-
 static bool exhausted(const struct combinator *c)
 {
 	return c->steps >= MAX_STEPS || c->built >= MAX_BUILT ||
@@ -283,8 +305,8 @@ static void walk_on(struct combinator *c, const struct junction *from, enum stag
 		for (size_t i = 0; i < edges->len && !exhausted(c); i++, c->steps++) {
 			const struct edge *edge = &g_array_index(edges, struct edge, i);
 
-			if (edge->links > links) {
-				c->longer_walks = true;
+			if (edge->shortest > links) {
+				c->longer_walks |= edge->shortest < MAX_HOPS;
 				break;
 			}
 			c->walk[depth] = edge->piece;
@@ -313,7 +335,8 @@ GPtrArray *combine(const struct combination *input)
 	add_segments(&c, input->up, SEGMENT_UP);
 	add_segments(&c, input->core, SEGMENT_CORE);
 	add_segments(&c, input->down, SEGMENT_DOWN);
-	g_hash_table_foreach(graph, sort_departures, NULL);
+	for (enum stage stage = STAGE_COUNT; stage-- > STAGE_UP;)
+		rank_edges(&c, stage);
 	for (unsigned links = 1; links < MAX_HOPS && c.longer_walks; links++) {
 		c.longer_walks = false;
 		walk_on(&c, &(struct junction){input->src}, STAGE_UP, 0, links);

@@ -4,8 +4,6 @@
 #include "rpc/methods.h"
 #include "util/log.h"
 
-#define MAX_OPEN_QUERIES 1024
-
 struct daemon_api {
 	struct event_base *loop;
 	path_finder *finder;
@@ -62,18 +60,19 @@ static void serve_paths(void *arg, struct rpc_request *request)
 {
 	daemon_api *api = arg;
 	const Pb__PathsRequest *asked = request->message;
+	bool in_bulk = request->held > RPC_SHARE_OF_REQUESTS;
 
 	if (asked->source_isd_as && asked->source_isd_as != api->config->ia)
 		rpc_refuse(request, RPC_INVALID_ARGUMENT, "this daemon knows only paths from %s",
 		           ia_str(api->config->ia));
 	else if (ISD_OF(asked->destination_isd_as) == 0)
 		rpc_refuse(request, RPC_INVALID_ARGUMENT, "ISD 0 is not a destination");
-	else if (api->queries.length == MAX_OPEN_QUERIES)
+	else if (in_bulk && api->queries.length >= MAX_OPEN_QUERIES)
 		rpc_refuse(request, RPC_RESOURCE_EXHAUSTED, "too many path queries at once");
 	else
-		start_query(
-			api, request,
-			(struct path_query){asked->destination_isd_as, .refresh = asked->refresh});
+		start_query(api, request,
+		            (struct path_query){asked->destination_isd_as, NULL, asked->refresh,
+		                                request->host, in_bulk});
 }
 
 static void serve_as(void *arg, struct rpc_request *request)

@@ -7,6 +7,9 @@
 #include "host/finder.h"
 #include "util/report.h"
 
+/* Past this many, a host may have only its share. */
+#define MAX_OPEN_QUERIES 1024
+
 typedef struct daemon_api daemon_api;
 
 /* Listens nowhere until daemon_api_apply(). Borrows `finder` and `trust`. */

@@ -10,14 +10,15 @@ struct plan {
 	struct part {
 		enum segment_type type;
 		struct question question;
-		uint64_t awaited; /* the request that must end first, or 0 */
+		struct cache_wait wait;
 	} parts[MAX_SEGMENTS];
 	size_t count;
 };
 
 struct path_search {
 	path_finder *finder;
-	GList link; /* in the finder's searches */
+	GQueue *queue; /* one of the finder's */
+	GList link;
 	struct path_query query;
 	struct plan plan;
 	bool planned;
@@ -36,9 +37,10 @@ struct path_finder {
 	const trust_store *trust;
 	segment_cache *cache;
 	nanos max_age;
-	GQueue searches;
-	struct timer *review; /* ends the searches that have their answers */
-	GArray *revocations;  /* oldest first */
+	GQueue waiting, ready[2]; /* searches; those with their answers by `in_bulk` */
+	bool bulk_is_next;
+	struct timer *turn;
+	GArray *revocations; /* oldest first */
 	unsigned routes_given;
 };
 
@@ -88,17 +90,10 @@ static bool make_plan(const path_finder *finder, isd_as dst, struct plan *plan, 
 	return true;
 }
 
-static void ask(path_finder *finder, struct plan *plan, nanos max_age)
+static void ask(path_finder *finder, const struct plan *plan, struct ip asker, nanos max_age)
 {
-	FOR_EACH(part, plan->parts, plan->count) {
-		segment_cache_ask(finder->cache, part->question, max_age);
-
-		/* A source that has just failed is not worth waiting for, if we can do without. */
-		struct answer answer = segment_cache_answer(finder->cache, part->question);
-		part->awaited = answer.error && answer.segments && answer.segments->len
-		                        ? 0
-		                        : answer.pending;
-	}
+	FOR_EACH(part, plan->parts, plan->count)
+		segment_cache_ask(finder->cache, part->question, asker, max_age);
 }
 
 /* Takes the paths that a search may return, and counts why it leaves the others. */
@@ -151,7 +146,7 @@ static bool has_every_part(const path_finder *finder, const struct plan *plan, s
 	const struct part *missing = NULL;
 
 	FOR_EACH(part, plan->parts, plan->count) {
-		struct answer answer = segment_cache_answer(finder->cache, part->question);
+		struct cached_answer answer = segment_cache_answer(finder->cache, part->question);
 
 		if (answer.error)
 			return fail(err, "%s", answer.error);
@@ -178,6 +173,14 @@ static void explain(const struct sieve *sieve, const struct plan *plan, struct e
 		error_set(why, "the segments known do not join, or have expired");
 }
 
+static void move(struct path_search *search, GQueue *queue)
+{
+	if (search->queue)
+		g_queue_unlink(search->queue, &search->link);
+	if ((search->queue = queue))
+		g_queue_push_tail_link(queue, &search->link);
+}
+
 static void finish(struct path_search *search)
 {
 	struct sieve sieve = {search->finder, search->query.policy};
@@ -189,41 +192,49 @@ static void finish(struct path_search *search)
 		g_clear_pointer(&paths, g_ptr_array_unref);
 		explain(&sieve, &search->plan, &search->failure);
 	}
-	g_queue_unlink(&search->finder->searches, &search->link);
+	move(search, NULL);
 	search->done(search->arg, paths, paths ? NULL : search->failure.text);
 	g_free(search);
 }
 
-static bool is_answered(const struct path_search *search)
-{
-	FOR_EACH(part, search->plan.parts, search->plan.count)
-		if (part->awaited &&
-		    segment_cache_answer(search->finder->cache, part->question).pending ==
-		            part->awaited)
-			return false;
-	return true;
-}
-
-static void schedule_review(void *arg)
+/* One search in each turn of the loop, because combining takes time. */
+static void take_turn(void *arg)
 {
 	path_finder *finder = arg;
+	bool bulk = finder->ready[finder->bulk_is_next].head ? finder->bulk_is_next
+	                                                     : !finder->bulk_is_next;
 
-	timer_set(finder->review, 0);
+	if (!finder->ready[bulk].head)
+		return;
+	finder->bulk_is_next = !bulk;
+	timer_set(finder->turn, 0);
+	finish(finder->ready[bulk].head->data);
 }
 
-/* One search in each turn of the loop: its callback may change the list, and combining takes time.
- */
 static void review(void *arg)
 {
-	path_finder *finder = arg;
+	struct path_search *search = arg;
 
-	for (GList *link = finder->searches.head; link; link = link->next) {
-		if (is_answered(link->data)) {
-			schedule_review(finder);
-			finish(link->data);
+	FOR_EACH(part, search->plan.parts, search->plan.count)
+		if (part->wait.queue)
 			return;
-		}
+	move(search, &search->finder->ready[search->query.in_bulk]);
+	timer_set(search->finder->turn, 0);
+}
+
+/* A source that has just failed is not worth waiting for, if we can do without. */
+static void await_answers(struct path_search *search)
+{
+	segment_cache *cache = search->finder->cache;
+
+	FOR_EACH(part, search->plan.parts, search->plan.count) {
+		struct cached_answer answer = segment_cache_answer(cache, part->question);
+
+		if (!answer.error || !answer.segments || !answer.segments->len)
+			segment_cache_await(cache, part->question, &part->wait, search);
 	}
+	move(search, &search->finder->waiting);
+	review(search);
 }
 
 struct path_search *path_find(path_finder *finder, struct path_query query, paths_callback *done,
@@ -231,18 +242,21 @@ struct path_search *path_find(path_finder *finder, struct path_query query, path
 {
 	struct path_search *search = g_new(struct path_search, 1);
 
-	*search = (struct path_search){finder, {.data = search}, query, .done = done, .arg = arg};
+	*search = (struct path_search){finder, .link.data = search, .query = query, .done = done,
+	                               .arg = arg};
 	search->planned = make_plan(finder, query.destination, &search->plan, &search->failure);
-	g_queue_push_tail_link(&finder->searches, &search->link);
-	ask(finder, &search->plan, query.refresh ? 0 : finder->max_age);
-	schedule_review(finder);
+	ask(finder, &search->plan, query.asker, query.refresh ? 0 : finder->max_age);
+	await_answers(search);
 	return search;
 }
 
 void path_search_cancel(struct path_search *search)
 {
-	if (search)
-		g_queue_unlink(&search->finder->searches, &search->link);
+	if (!search)
+		return;
+	FOR_EACH(part, search->plan.parts, search->plan.count)
+		cache_wait_cancel(&part->wait);
+	move(search, NULL);
 	g_free(search);
 }
 
@@ -252,7 +266,7 @@ bool path_finder_route(path_finder *finder, isd_as ia, struct remote *to)
 
 	if (!make_plan(finder, ia, &plan, NULL) || plan.count == 0)
 		return false;
-	ask(finder, &plan, finder->max_age);
+	ask(finder, &plan, (struct ip){0}, finder->max_age);
 
 	g_autoptr(GPtrArray) paths = paths_from_cache(&plan, ia, &(struct sieve){finder});
 	if (paths->len == 0)
@@ -307,22 +321,29 @@ path_finder *path_finder_new(struct event_base *loop, const as_config *config,
 	*finder = (path_finder){
 		.config = config,
 		.trust = trust,
-		.cache = segment_cache_new(source, schedule_review, finder),
+		.cache = segment_cache_new(source, review),
 		.max_age = source.max_age,
-		.review = timer_new(loop, review, finder),
+		.turn = timer_new(loop, take_turn, finder),
 		.revocations = g_array_new(false, false, sizeof(struct revocation)),
 	};
 	return finder;
+}
+
+static void cancel_all(const GQueue *searches)
+{
+	while (searches->head)
+		path_search_cancel(searches->head->data);
 }
 
 void path_finder_free(path_finder *finder)
 {
 	if (!finder)
 		return;
-	while (finder->searches.head)
-		path_search_cancel(finder->searches.head->data);
+	cancel_all(&finder->waiting);
+	FOR_EACH(ready, finder->ready, G_N_ELEMENTS(finder->ready))
+		cancel_all(ready);
 	segment_cache_free(finder->cache);
-	timer_free(finder->review);
+	timer_free(finder->turn);
 	g_array_unref(finder->revocations);
 	g_free(finder);
 }

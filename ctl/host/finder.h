@@ -10,28 +10,17 @@
 #include "config/config.h"
 #include "host/full_path.h"
 #include "pki/store.h"
+#include "segment/source.h"
 
 #define PATH_REFRESH_INTERVAL (10 * SECOND)
 #define REVOCATION_LIFETIME (10 * SECOND)
 
-/* Either verified segments, borrowed and perhaps none, or NULL and the reason. */
-typedef void source_callback(void *arg, GPtrArray *segments, const char *error);
-
-/* Where segments come from: host/remote_source.h, or the lookup of a control service. */
-struct segment_source {
-	/*
-	 * Asks what a SegmentsRequest does, and calls `done` once, within seconds. Returns what
-	 * cancel() takes; or anything, if `done` has been called already.
-	 */
-	void *(*fetch)(void *source, isd_as src, isd_as dst, source_callback *done, void *arg);
-	void (*cancel)(void *fetch);
-	void *source;
-	nanos max_age; /* of an answer that is used without asking again */
-};
-
 typedef struct path_finder path_finder;
 
-/* Borrows `config` until the next path_finder_apply(), and `trust` and the source for good. */
+/*
+ * The source is host/remote_source.h, or the lookup of a control service. Borrows it and `trust`
+ * for good, and `config` until the next path_finder_apply().
+ */
 path_finder *path_finder_new(struct event_base *loop, const as_config *config,
                              const trust_store *trust, struct segment_source source);
 /* Searches under way end without their callbacks. */
@@ -48,6 +37,8 @@ struct path_query {
 	isd_as destination;        /* "2-0" is any core AS of that ISD */
 	const path_policy *policy; /* or NULL; borrowed until the callback */
 	bool refresh;              /* bypass the cache */
+	struct ip asker;           /* the host that it is for, if not for this process */
+	bool in_bulk;              /* one of many, which together get every other turn */
 };
 
 /* `done` runs exactly once and never from within this function. */

@@ -5,8 +5,7 @@
 #include "segment/static_info.h"
 #include "util/json.h"
 
-/* From one interface of a path to the next: a link at even positions, else the way through an AS.
- */
+/* From one interface to the next: at even positions a link, else the way through an AS. */
 struct leg {
 	nanos latency;          /* negative if unknown */
 	uint64_t bandwidth;     /* in kbit/s; this and the rest are zero if unknown */

@@ -45,18 +45,12 @@ static void probe_free(void *arg)
 	g_free(probe);
 }
 
-void probe_cancel(struct probe *probe)
-{
-	if (probe)
-		g_hash_table_remove(probe->prober->probes, &probe->number);
-}
-
 static void conclude(void *arg)
 {
 	struct probe *probe = arg;
 
 	probe->done(probe->arg, &probe->result);
-	probe_cancel(probe);
+	g_hash_table_remove(probe->prober->probes, &probe->number);
 }
 
 static void on_response(void *arg, const struct response *response)
@@ -108,8 +102,8 @@ static bool send_probe(struct probe *probe, const struct remote *to, struct erro
 		r, to, (struct scmp){SCMP_TRACEROUTE_REQUEST, .sequence = probe->number}, err);
 }
 
-struct probe *probe_interface(prober *p, const full_path *path, size_t index, struct host host,
-                              nanos timeout, probe_callback *done, void *arg)
+void probe_interface(prober *p, const full_path *path, size_t index, struct host host,
+                     nanos timeout, probe_callback *done, void *arg)
 {
 	struct probe *probe = g_new(struct probe, 1);
 	struct remote to = full_path_remote(path, host, 0);
@@ -122,14 +116,12 @@ struct probe *probe_interface(prober *p, const full_path *path, size_t index, st
 	bool sent = send_probe(probe, &to, &probe->result.why);
 	probe->result.outcome = sent ? PROBE_TIMEOUT : PROBE_UNSENT;
 	timer_set(probe->timer, sent ? timeout : 0);
-	return probe;
 }
 
-struct probe *probe_path(prober *p, const full_path *path, nanos timeout, probe_callback *done,
-                         void *arg)
+void probe_path(prober *p, const full_path *path, nanos timeout, probe_callback *done, void *arg)
 {
-	return probe_interface(p, path, path->interface_count - 1, host_from_service(SERVICE_NONE),
-	                       timeout, done, arg);
+	probe_interface(p, path, path->interface_count - 1, host_from_service(SERVICE_NONE),
+	                timeout, done, arg);
 }
 
 prober *prober_new(struct event_base *loop, const as_config *config, path_finder *finder)

@@ -31,7 +31,7 @@ struct probe_result {
 	struct scmp message; /* without its data */
 };
 
-/* It may start and cancel probes, but not free the prober. */
+/* It may start probes, but not free the prober. */
 typedef void probe_callback(void *arg, const struct probe_result *result);
 
 typedef struct prober prober;
@@ -46,10 +46,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(prober, prober_free)
  * Asks the router that owns path->interfaces[index], with a packet addressed to `host`. `done` runs
  * exactly once and never from within this function.
  */
-struct probe *probe_interface(prober *p, const full_path *path, size_t index, struct host host,
-                              nanos timeout, probe_callback *done, void *arg);
+void probe_interface(prober *p, const full_path *path, size_t index, struct host host,
+                     nanos timeout, probe_callback *done, void *arg);
 /* The same for the last interface. The path must not be empty. */
-struct probe *probe_path(prober *p, const full_path *path, nanos timeout, probe_callback *done,
-                         void *arg);
-/* Before `done` has run; it then never does. NULL is ignored. */
-void probe_cancel(struct probe *probe);
+void probe_path(prober *p, const full_path *path, nanos timeout, probe_callback *done, void *arg);

@@ -205,7 +205,8 @@ static void on_impatience(void *arg)
 		finish(fetch);
 }
 
-static void *fetch_start(void *arg, isd_as src, isd_as dst, source_callback *done, void *done_arg)
+static void *fetch_start(void *arg, struct question question, struct ip asker,
+                         source_callback *done, void *done_arg)
 {
 	remote_source *source = arg;
 	struct fetch *fetch = g_new(struct fetch, 1);
@@ -221,8 +222,8 @@ static void *fetch_start(void *arg, isd_as src, isd_as dst, source_callback *don
 		.received = g_ptr_array_new_with_free_func(segment_unref),
 		.valid = g_ptr_array_new_with_free_func(segment_unref),
 	};
-	fetch->request.src_isd_as = src;
-	fetch->request.dst_isd_as = dst;
+	fetch->request.src_isd_as = question.src;
+	fetch->request.dst_isd_as = question.dst;
 	if (ask_next(fetch))
 		return fetch;
 	error_set(&fetch->error, "%s lists no control service", source->config->path);

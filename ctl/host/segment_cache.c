@@ -11,29 +11,18 @@ struct slot {
 	size_t bytes;
 	nanos received; /* monotonic */
 	char *error;
-	uint64_t pending;
+	bool pending;
 	void *fetch;
+	GQueue waits;
 };
 
 struct segment_cache {
 	struct segment_source source;
 	void (*answered)(void *arg);
-	void *arg;
 	GHashTable *slots;
 	GQueue by_use; /* most recent first */
 	size_t bytes;
-	uint64_t requests;
 };
-
-static unsigned question_hash(const void *question)
-{
-	return bytes_hash(question, sizeof(struct question));
-}
-
-static int question_equal(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(struct question)) == 0;
-}
 
 static void forget_segments(struct slot *slot)
 {
@@ -54,13 +43,12 @@ static void slot_free(void *arg)
 	g_free(slot);
 }
 
-segment_cache *segment_cache_new(struct segment_source source, void (*answered)(void *arg),
-                                 void *arg)
+segment_cache *segment_cache_new(struct segment_source source, void (*answered)(void *arg))
 {
 	segment_cache *cache = g_new(segment_cache, 1);
 
 	*cache = (segment_cache){
-		source, answered, arg,
+		source, answered,
 		g_hash_table_new_full(question_hash, question_equal, NULL, slot_free)};
 	return cache;
 }
@@ -106,12 +94,17 @@ static void on_fetched(void *arg, GPtrArray *segments, const char *error)
 {
 	struct slot *slot = arg;
 
-	slot->pending = 0;
+	slot->pending = false;
 	g_free(slot->error);
 	slot->error = segments ? NULL : g_strdup(error);
 	if (segments)
 		keep_segments(slot, segments);
-	slot->cache->answered(slot->cache->arg);
+	while (slot->waits.head) {
+		struct cache_wait *wait = (struct cache_wait *)slot->waits.head;
+
+		cache_wait_cancel(wait);
+		slot->cache->answered(wait->link.data);
+	}
 }
 
 static struct slot *use_slot(segment_cache *cache, struct question question)
@@ -129,7 +122,8 @@ static struct slot *use_slot(segment_cache *cache, struct question question)
 	return slot;
 }
 
-void segment_cache_ask(segment_cache *cache, struct question question, nanos max_age)
+void segment_cache_ask(segment_cache *cache, struct question question, struct ip asker,
+                       nanos max_age)
 {
 	if (!make_room(cache))
 		return;
@@ -137,17 +131,34 @@ void segment_cache_ask(segment_cache *cache, struct question question, nanos max
 	struct slot *slot = use_slot(cache, question);
 	bool fresh = slot->bytes > 0 && monotonic_time() - slot->received < max_age;
 	if (!fresh && !slot->pending) {
-		slot->pending = ++cache->requests;
-		slot->fetch = cache->source.fetch(cache->source.source, question.src, question.dst,
-		                                  on_fetched, slot);
+		slot->pending = true;
+		slot->fetch = cache->source.fetch(cache->source.source, question, asker, on_fetched,
+		                                  slot);
 	}
 }
 
-struct answer segment_cache_answer(const segment_cache *cache, struct question question)
+struct cached_answer segment_cache_answer(const segment_cache *cache, struct question question)
 {
 	const struct slot *slot = g_hash_table_lookup(cache->slots, &question);
 
 	if (!slot)
-		return (struct answer){.error = "too many lookups at once"};
-	return (struct answer){slot->segments, slot->error, slot->pending};
+		return (struct cached_answer){.error = "too many lookups at once"};
+	return (struct cached_answer){slot->segments, slot->error};
+}
+
+void segment_cache_await(segment_cache *cache, struct question question, struct cache_wait *wait,
+                         void *arg)
+{
+	struct slot *slot = g_hash_table_lookup(cache->slots, &question);
+
+	if (!slot || !slot->pending)
+		return;
+	*wait = (struct cache_wait){{.data = arg}, &slot->waits};
+	g_queue_push_tail_link(wait->queue, &wait->link);
+}
+
+void cache_wait_cancel(struct cache_wait *wait)
+{
+	if (wait->queue)
+		g_queue_unlink(g_steal_pointer(&wait->queue), &wait->link);
 }

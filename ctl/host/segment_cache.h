@@ -4,26 +4,33 @@
  */
 #pragma once
 
-#include "host/finder.h"
+#include "segment/source.h"
 
-struct question {
-	isd_as src, dst;
-};
-
-struct answer {
+struct cached_answer {
 	GPtrArray *segments; /* or NULL, if none were ever received */
 	const char *error;   /* of the last request, or NULL */
-	uint64_t pending;    /* the number of the request under way, or 0 */
+};
+
+/* A place in the queue for a request that is under way. */
+struct cache_wait {
+	GList link;
+	GQueue *queue; /* NULL unless it waits */
 };
 
 typedef struct segment_cache segment_cache;
 
-/* `answered` is called whenever a request ends, perhaps from within segment_cache_ask(). */
-segment_cache *segment_cache_new(struct segment_source source, void (*answered)(void *arg),
-                                 void *arg);
+/* `answered` gets the `arg` of each wait that is over, and may not call the cache. */
+segment_cache *segment_cache_new(struct segment_source source, void (*answered)(void *arg));
+/* After all waits have ended. */
 void segment_cache_free(segment_cache *cache);
 
 /* Starts a request unless segments younger than `max_age` are held. */
-void segment_cache_ask(segment_cache *cache, struct question question, nanos max_age);
+void segment_cache_ask(segment_cache *cache, struct question question, struct ip asker,
+                       nanos max_age);
 /* Borrowed until the next question or the loop's next turn. */
-struct answer segment_cache_answer(const segment_cache *cache, struct question question);
+struct cached_answer segment_cache_answer(const segment_cache *cache, struct question question);
+
+/* Does nothing if no request is under way. */
+void segment_cache_await(segment_cache *cache, struct question question, struct cache_wait *wait,
+                         void *arg);
+void cache_wait_cancel(struct cache_wait *wait);

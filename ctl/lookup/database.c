@@ -9,7 +9,8 @@ struct far_end {
 /* The segments of one type. The tree is sorted, so that an ISD is a range of it. */
 struct shelf {
 	GTree *far_ends;
-	size_t cost, count;
+	GHashTable *places; /* by identity, where a segment is among those of its far end */
+	size_t cost;
 };
 
 struct database {
@@ -37,15 +38,19 @@ database_new(void (*removed)(void *arg, enum segment_type type, const segment *s
 	struct database *db = g_new(struct database, 1);
 
 	*db = (struct database){.removed = removed, .arg = arg};
-	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves))
+	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves)) {
 		shelf->far_ends = g_tree_new_full(compare_ias, NULL, NULL, far_end_free);
+		shelf->places = g_hash_table_new(segment_id_hash, segment_id_equal);
+	}
 	return db;
 }
 
 void database_free(struct database *db)
 {
-	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves))
+	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves)) {
+		g_hash_table_unref(shelf->places);
 		g_tree_unref(shelf->far_ends);
+	}
 	g_free(db);
 }
 
@@ -57,13 +62,13 @@ static const segment **segments_of(const struct far_end *end)
 static const segment **find_twin(const struct database *db, enum segment_type type,
                                  const segment *seg)
 {
+	const struct shelf *shelf = &db->shelves[type];
 	isd_as ia = far_end_of(type, seg);
-	const struct far_end *end = g_tree_lookup(db->shelves[type].far_ends, &ia);
+	void *place;
 
-	for (size_t i = 0; end && i < end->segments->len; i++)
-		if (segment_id_equal(&segments_of(end)[i]->id, &seg->id))
-			return &segments_of(end)[i];
-	return NULL;
+	if (!g_hash_table_lookup_extended(shelf->places, &seg->id, NULL, &place))
+		return NULL;
+	return &segments_of(g_tree_lookup(shelf->far_ends, &ia))[GPOINTER_TO_SIZE(place)];
 }
 
 const segment *database_find(const struct database *db, enum segment_type type, const segment *seg)
@@ -85,12 +90,20 @@ static struct far_end *open_far_end(struct shelf *shelf, isd_as ia)
 	return end;
 }
 
+static void note_place(struct shelf *shelf, const struct far_end *end, size_t index)
+{
+	g_hash_table_insert(shelf->places, (void *)&segments_of(end)[index]->id,
+	                    GSIZE_TO_POINTER(index));
+}
+
 static void take_out(struct shelf *shelf, struct far_end *end, size_t index)
 {
 	end->cost -= segment_cost(segments_of(end)[index]);
 	shelf->cost -= segment_cost(segments_of(end)[index]);
-	shelf->count--;
+	g_hash_table_remove(shelf->places, &segments_of(end)[index]->id);
 	g_ptr_array_remove_index_fast(end->segments, index);
+	if (index < end->segments->len)
+		note_place(shelf, end, index);
 }
 
 static void remove_oldest(struct database *db, enum segment_type type, struct far_end *end)
@@ -124,7 +137,7 @@ enum insertion database_insert(struct database *db, enum segment_type type, cons
 	g_ptr_array_add(end->segments, (void *)segment_ref(seg));
 	end->cost += cost;
 	shelf->cost += cost;
-	shelf->count++;
+	note_place(shelf, end, end->segments->len - 1);
 	return twin ? INSERTED_NEWER : INSERTED_NEW;
 }
 
@@ -165,5 +178,5 @@ void database_collect(const struct database *db, enum segment_type type, isd_as 
 
 size_t database_count(const struct database *db, enum segment_type type)
 {
-	return db->shelves[type].count;
+	return g_hash_table_size(db->shelves[type].places);
 }

@@ -7,9 +7,6 @@
 #define MAX_ATTEMPTS 3
 #define FIRST_TIMEOUT SECOND       /* each further attempt gets as much more */
 #define MAX_FETCH_VERIFICATIONS 32 /* at once, so that one long reply cannot fill the verifier */
-/* For down segments to destinations of which none is known. */
-#define SPECULATION_INTERVAL (2 * MILLISECOND)
-#define SPECULATION_BURST 1000
 
 struct check {
 	struct fetch *fetch;
@@ -26,12 +23,12 @@ struct fetch {
 
 	/* One of these is under way. */
 	struct timer *timer;
-	struct query *route_query;
+	struct query *way_query;
 	struct rpc_call *call;
 	struct check checks[MAX_FETCH_VERIFICATIONS];
 
-	struct route route; /* of the call */
-	bool doubts_way;    /* it failed over a cached core segment */
+	struct way way;  /* of the call */
+	bool doubts_way; /* it failed over a cached core segment */
 	struct remote peer;
 	GPtrArray *unverified, *verified;
 	bool incomplete; /* some segment might be verified another time */
@@ -40,9 +37,9 @@ struct fetch {
 static void end_call(struct fetch *fetch)
 {
 	g_clear_pointer(&fetch->call, rpc_cancel);
-	segment_clear(&fetch->route.up);
-	segment_clear(&fetch->route.core);
-	fetch->route = (struct route){0};
+	segment_clear(&fetch->way.up);
+	segment_clear(&fetch->way.core);
+	fetch->way = (struct way){0};
 }
 
 static void fetch_free(struct fetch *fetch)
@@ -56,7 +53,7 @@ static void fetch_free(struct fetch *fetch)
 	FOR_EACH(check, fetch->checks, MAX_FETCH_VERIFICATIONS)
 		g_clear_pointer(&check->verification, verify_cancel);
 	end_call(fetch);
-	g_clear_pointer(&fetch->route_query, query_cancel);
+	g_clear_pointer(&fetch->way_query, query_cancel);
 	g_queue_unlink(&fetch->lookup->fetches, &fetch->link);
 	g_hash_table_unref(fetch->waiters);
 	g_ptr_array_unref(fetch->unverified);
@@ -173,8 +170,7 @@ static void read_reply(struct fetch *fetch, const Pb__SegmentsResponse *reply)
 
 static void retry(struct fetch *fetch, const char *why)
 {
-	fetch->doubts_way =
-		fetch->route.up && fetch->route.core && fetch->answer->type == SEGMENT_DOWN;
+	fetch->doubts_way = fetch->way.up && fetch->way.core && fetch->answer->type == SEGMENT_DOWN;
 	end_call(fetch);
 	error_set(&fetch->failure, "%s", why);
 	timer_set(fetch->timer, 0);
@@ -186,7 +182,7 @@ static void on_reply(void *arg, const struct rpc_result *result)
 
 	fetch->call = NULL;
 	if (!result->peer) {
-		route_failed(fetch->lookup, core_of(fetch), fetch->route);
+		way_failed(fetch->lookup, core_of(fetch), fetch->way);
 		retry(fetch, result->error);
 	} else if (result->status != RPC_OK) {
 		error_set(&fetch->failure, "%s", result->error);
@@ -201,12 +197,12 @@ static void on_reply(void *arg, const struct rpc_result *result)
 static bool call(struct fetch *fetch)
 {
 	Pb__SegmentsRequest request = PB__SEGMENTS_REQUEST__INIT;
-	struct route route;
+	struct way way;
 
-	if (!route_find(fetch->lookup, core_of(fetch), &route, &fetch->peer))
+	if (!way_find(fetch->lookup, core_of(fetch), &way, &fetch->peer))
 		return false;
-	fetch->route.up = route.up ? segment_ref(route.up) : NULL;
-	fetch->route.core = route.core ? segment_ref(route.core) : NULL;
+	fetch->way.up = way.up ? segment_ref(way.up) : NULL;
+	fetch->way.core = way.core ? segment_ref(way.core) : NULL;
 	request.src_isd_as = fetch->answer->question.src;
 	request.dst_isd_as = fetch->answer->question.dst;
 	fetch->call =
@@ -219,7 +215,7 @@ static void on_core_segments(void *arg, const struct outcome *outcome)
 {
 	struct fetch *fetch = arg;
 
-	fetch->route_query = NULL;
+	fetch->way_query = NULL;
 	if (call(fetch))
 		return;
 	error_set(&fetch->failure, "%s",
@@ -234,32 +230,33 @@ static void on_core_segments(void *arg, const struct outcome *outcome)
 static void attempt(void *arg)
 {
 	struct fetch *fetch = arg;
-	struct question way = {any_core_of(fetch->lookup->config->ia), any_core_of(core_of(fetch))};
+	struct question cores = {any_core_of(fetch->lookup->config->ia),
+	                         any_core_of(core_of(fetch))};
 
 	if (++fetch->attempts > MAX_ATTEMPTS)
 		abandon(fetch);
 	else if (fetch->doubts_way || !call(fetch))
-		fetch->route_query = query_start(fetch->lookup, way, true, on_core_segments, fetch);
+		fetch->way_query =
+			query_start(fetch->lookup, cores, &(struct ip){0}, on_core_segments, fetch);
 }
 
 static bool may_start(struct lookup *lookup, const struct answer *answer, enum segment_type type,
-                      nanos now)
+                      const struct ip *asker, nanos now)
 {
 	if (type != SEGMENT_DOWN || (answer && answer->segments->len))
 		return lookup->fetches.length < MAX_FETCHES;
-	return lookup->fetches.length < MAX_FETCHES / 2 &&
-	       rate_limit_allows(&lookup->speculation, SPECULATION_INTERVAL, SPECULATION_BURST,
-	                         now);
+	return speculation_allows(lookup->speculation, asker, lookup->fetches.length, now);
 }
 
-struct fetch *fetch_start(struct lookup *lookup, struct question question, enum segment_type type)
+struct fetch *fetch_start(struct lookup *lookup, struct question question, enum segment_type type,
+                          const struct ip *asker)
 {
 	const struct answer *answer = cache_find(&lookup->cache, question);
 	nanos now = monotonic_time();
 
 	if (answer && answer->fetch)
 		return answer->fetch;
-	if (!may_start(lookup, answer, type, now)) {
+	if (!may_start(lookup, answer, type, asker, now)) {
 		lookup->counters.fetches[RESULT_OVERLOADED]++;
 		return NULL;
 	}
@@ -302,8 +299,8 @@ void fetch_reroute_all(struct lookup *lookup)
 	for (GList *at = lookup->fetches.head; at; at = at->next) {
 		struct fetch *fetch = at->data;
 
-		if (fetch->call && (is_broken(lookup, fetch->route.up, now) ||
-		                    is_broken(lookup, fetch->route.core, now)))
+		if (fetch->call && (is_broken(lookup, fetch->way.up, now) ||
+		                    is_broken(lookup, fetch->way.core, now)))
 			retry(fetch, "a link on the way there is down");
 	}
 }

@@ -109,6 +109,7 @@ struct lookup *lookup_new(const struct lookup_context *context, const as_config 
 		.context = *context,
 		.database = database_new(on_removed, lookup),
 		.outages = outages_new(config->ia),
+		.speculation = speculation_new(),
 		.sweep = timer_new(context->loop, sweep, lookup),
 		.detours = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL),
 	};
@@ -134,6 +135,7 @@ void lookup_free(struct lookup *lookup)
 	FOR_EACH(refusal, lookup->refusals, REFUSALS_KEPT)
 		g_free(refusal->why);
 	g_hash_table_unref(lookup->detours);
+	speculation_free(lookup->speculation);
 	timer_free(lookup->sweep);
 	outages_free(lookup->outages);
 	cache_clear(&lookup->cache);
@@ -141,8 +143,15 @@ void lookup_free(struct lookup *lookup)
 	g_free(lookup);
 }
 
-/* Answers with a segment across the interface, or all for an `ia` of 0, are soon asked for again.
- */
+static bool answer_crosses(const struct answer *answer, isd_as ia, uint16_t interface)
+{
+	FOR_EACH(seg, answer->segments->pdata, answer->segments->len)
+		if (segment_crosses(*seg, ia, interface))
+			return true;
+	return false;
+}
+
+/* The answers that cross the interface, or all for an `ia` of 0, are soon asked for again. */
 static void doubt_cache(struct lookup *lookup, isd_as ia, uint16_t interface)
 {
 	nanos now = monotonic_time();
@@ -151,9 +160,8 @@ static void doubt_cache(struct lookup *lookup, isd_as ia, uint16_t interface)
 
 	g_hash_table_iter_init(&answers, lookup->cache.answers);
 	while (g_hash_table_iter_next(&answers, NULL, (void **)&answer))
-		FOR_EACH(seg, answer->segments->pdata, answer->segments->len)
-			if (!ia || segment_crosses(*seg, ia, interface))
-				answer_doubt(answer, now);
+		if (!ia || answer_crosses(answer, ia, interface))
+			answer_doubt(answer, now);
 }
 
 void lookup_apply(struct lookup *lookup, const as_config *config)

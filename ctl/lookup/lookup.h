@@ -7,6 +7,7 @@
 
 #include "config/config.h"
 #include "pki/store.h"
+#include "segment/source.h"
 #include "store/store.h"
 #include "trust/verify.h"
 
@@ -22,8 +23,7 @@ struct lookup_context {
 
 struct lookup;
 
-/* Loads its segments and serves Segments and SegmentsRegistration. Borrows `config` till the next.
- */
+/* Loads its segments, and serves lookups and registrations. Borrows `config` until the next. */
 struct lookup *lookup_new(const struct lookup_context *context, const as_config *config);
 /* Before rpc_free(). Fetches under way end without their callbacks. */
 void lookup_free(struct lookup *lookup);
@@ -47,12 +47,8 @@ void lookup_set_link(struct lookup *lookup, uint16_t interface, bool up);
  */
 void lookup_revoke(struct lookup *lookup, isd_as ia, uint16_t interface, nanos lifetime);
 
-/* For the path finder: these two fit a struct segment_source. */
-
-/* Verified segments, borrowed and perhaps none; or NULL and the reason. */
-typedef void lookup_callback(void *arg, GPtrArray *segments, const char *error);
-
-/* Asks what a SegmentsRequest does. `done` runs once, within seconds and never from within this. */
-void *lookup_fetch(void *lookup, isd_as src, isd_as dst, lookup_callback *done, void *arg);
+/* These two fit a struct segment_source. `done` never runs from within this one. */
+void *lookup_fetch(void *lookup, struct question question, struct ip asker, source_callback *done,
+                   void *arg);
 /* Before `done` has run; it then never does. */
 void lookup_cancel(void *fetch);

@@ -18,7 +18,7 @@ struct query {
 	struct timer *timer;
 	query_callback *done;
 	void *arg;
-	lookup_callback *tell; /* for lookup_fetch() */
+	source_callback *tell; /* for lookup_fetch() */
 };
 
 static void add_source(struct query *query, isd_as ia)
@@ -65,7 +65,7 @@ static void give_up(struct query *query, enum lookup_result result, const char *
 	error_set(&query->error, "%s", why);
 }
 
-static void refresh(struct query *query, struct question part, nanos now)
+static void refresh(struct query *query, struct question part, const struct ip *asker, nanos now)
 {
 	const struct answer *answer = cache_find(&query->lookup->cache, part);
 
@@ -73,7 +73,7 @@ static void refresh(struct query *query, struct question part, nanos now)
 		return;
 
 	struct fetch *fetch = query->lookup->queries.length <= MAX_QUERIES
-	                              ? fetch_start(query->lookup, part, query->outcome.type)
+	                              ? fetch_start(query->lookup, part, query->outcome.type, asker)
 	                              : NULL;
 
 	if (!fetch) {
@@ -124,7 +124,7 @@ static void conclude(struct query *query, GPtrArray *segments)
 	struct outcome outcome = query->outcome;
 	struct error error = query->error;
 	query_callback *done = query->done;
-	lookup_callback *tell = query->tell;
+	source_callback *tell = query->tell;
 	void *arg = query->arg;
 
 	query_cancel(query);
@@ -162,11 +162,11 @@ static void review(void *arg)
 	conclude(query, segments);
 }
 
-static void plan(struct query *query, bool from_host, struct instant now)
+static void plan(struct query *query, const struct ip *asker, struct instant now)
 {
 	struct asked_at here = lookup_here(query->lookup);
 
-	if (!(from_host ? question_from_host : question_from_abroad)(
+	if (!(asker ? question_from_host : question_from_abroad)(
 		    query->question, &here, &query->outcome.type, &query->error)) {
 		query->outcome = (struct outcome){.result = RESULT_INVALID};
 		return;
@@ -174,10 +174,11 @@ static void plan(struct query *query, bool from_host, struct instant now)
 	expand_source(query, now);
 	FOR_EACH(src, (isd_as *)query->sources->data, query->sources->len)
 		if (*src != here.ia)
-			refresh(query, (struct question){*src, query->question.dst}, now.monotonic);
+			refresh(query, (struct question){*src, query->question.dst}, asker,
+			        now.monotonic);
 }
 
-struct query *query_start(struct lookup *lookup, struct question question, bool from_host,
+struct query *query_start(struct lookup *lookup, struct question question, const struct ip *asker,
                           query_callback *done, void *arg)
 {
 	struct query *query = g_new(struct query, 1);
@@ -195,7 +196,7 @@ struct query *query_start(struct lookup *lookup, struct question question, bool 
 		.arg = arg,
 	};
 	g_queue_push_tail_link(&lookup->queries, &query->link);
-	plan(query, from_host, now);
+	plan(query, asker, now);
 	timer_set(query->timer, 0);
 	return query;
 }
@@ -217,9 +218,10 @@ void query_cancel(struct query *query)
 	g_free(query);
 }
 
-void *lookup_fetch(void *lookup, isd_as src, isd_as dst, lookup_callback *done, void *arg)
+void *lookup_fetch(void *lookup, struct question question, struct ip asker, source_callback *done,
+                   void *arg)
 {
-	struct query *query = query_start(lookup, (struct question){src, dst}, true, NULL, arg);
+	struct query *query = query_start(lookup, question, &asker, NULL, arg);
 
 	query->tell = done;
 	return query;

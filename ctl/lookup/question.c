@@ -1,15 +1,5 @@
 #include "lookup/question.h"
 
-unsigned question_hash(const void *question)
-{
-	return bytes_hash(question, sizeof(struct question));
-}
-
-int question_equal(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(struct question)) == 0;
-}
-
 static bool is_core(isd_as ia, const struct asked_at *here)
 {
 	if (ia == here->ia)

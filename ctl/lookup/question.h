@@ -2,12 +2,7 @@
 #pragma once
 
 #include "pki/store.h"
-#include "segment/segment.h"
-
-/* In the direction of travel, so up and core segments start at `dst`. AS 0 is any core AS. */
-struct question {
-	isd_as src, dst;
-};
+#include "segment/source.h"
 
 static inline isd_as any_core_of(isd_as ia)
 {
@@ -18,10 +13,6 @@ static inline bool ia_answers_to(isd_as ia, isd_as wanted)
 {
 	return ia == wanted || any_core_of(ia) == wanted;
 }
-
-/* For hash tables keyed by a struct question. */
-unsigned question_hash(const void *question);
-int question_equal(const void *a, const void *b);
 
 struct asked_at {
 	isd_as ia;

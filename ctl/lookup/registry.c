@@ -5,14 +5,18 @@
 #include "rpc/methods.h"
 
 #define MAX_SEGMENTS_PER_CALL 256
-/* Segments being verified for one AS, so that one with bad certificates cannot hold up the rest. */
+/*
+ * Segments being verified, so that a caller with bad certificates cannot hold up the rest. A child
+ * can pass for any number of ASes, so its interface has a bound too.
+ */
 #define MAX_CHECKS_PER_AS 1024
+#define MAX_CHECKS_PER_INTERFACE 4096
 
 struct registry {
 	struct lookup *lookup;
 	GPtrArray *relays;
 	GQueue checks;
-	GHashTable *load; /* by calling AS, how many of the checks are its */
+	GHashTable *load; /* how many of the checks each AS has, and as ISD 0 each interface */
 };
 
 struct registration {
@@ -45,6 +49,16 @@ static unsigned add_load(struct registry *registry, isd_as ia, int change)
 	else
 		g_hash_table_remove(registry->load, &ia);
 	return load;
+}
+
+/* Returns whether the caller is within its bounds. */
+static bool charge(const struct registration *registration, int checks)
+{
+	unsigned of_as = add_load(registration->registry, caller_of(registration), checks);
+	unsigned of_interface =
+		add_load(registration->registry, IA(0, registration->request->interface), checks);
+
+	return of_as <= MAX_CHECKS_PER_AS && of_interface <= MAX_CHECKS_PER_INTERFACE;
 }
 
 static void release(struct registration *registration)
@@ -100,7 +114,7 @@ static void end_check(struct check *check)
 	struct registration *registration = check->registration;
 
 	g_queue_unlink(&registration->registry->checks, &check->link);
-	add_load(registration->registry, caller_of(registration), -1);
+	charge(registration, -1);
 	release(registration);
 	g_free(check);
 }
@@ -129,7 +143,7 @@ static void verify(struct registration *registration, const segment *seg)
 	*check = (struct check){registration, {.data = check}};
 	g_queue_push_tail_link(&registry->checks, &check->link);
 	registration->unfinished++;
-	if (add_load(registry, caller_of(registration), 1) > MAX_CHECKS_PER_AS)
+	if (!charge(registration, 1))
 		on_verified(check, seg, SEGMENT_OVERLOADED,
 		            "too many of its registrations are under way");
 	else

@@ -159,8 +159,8 @@ static void on_request(void *arg, struct rpc_request *request)
 
 	*waiting = (struct waiting){server, {.data = waiting}, request};
 	g_queue_push_tail_link(&server->waiting, &waiting->link);
-	waiting->query = query_start(server->lookup, question_of(request), !request->peer,
-	                             on_outcome, waiting);
+	waiting->query = query_start(server->lookup, question_of(request),
+	                             request->peer ? NULL : &request->host, on_outcome, waiting);
 }
 
 struct server *server_new(struct lookup *lookup)

@@ -8,6 +8,7 @@
 #include "lookup/cache.h"
 #include "lookup/database.h"
 #include "lookup/lookup.h"
+#include "lookup/speculation.h"
 
 /* With the reference's names for them. */
 #define LOOKUP_RESULTS(X)                 \
@@ -71,7 +72,7 @@ struct lookup {
 	struct server *server;
 	struct registry *registry;
 	GQueue queries, fetches;
-	struct rate_limit speculation; /* of fetches for destinations that may not exist */
+	struct speculation *speculation;
 	struct rate_limit revocation_work;
 	GHashTable *detours; /* by core AS, which way there failed last */
 
@@ -100,8 +101,8 @@ struct outcome {
 
 typedef void query_callback(void *arg, const struct outcome *outcome);
 
-/* `done` runs once and never from within this function. */
-struct query *query_start(struct lookup *lookup, struct question question, bool from_host,
+/* `asker` is a host, or NULL for another AS. `done` runs once and never from within this. */
+struct query *query_start(struct lookup *lookup, struct question question, const struct ip *asker,
                           query_callback *done, void *arg);
 void query_cancel(struct query *query);
 /* A fetch that it waited on has ended. */
@@ -110,24 +111,25 @@ void query_wake(struct query *query, struct fetch *fetch);
 /* fetch.c */
 
 /* Asks the source of the question, unless that is being done. NULL if too much is under way. */
-struct fetch *fetch_start(struct lookup *lookup, struct question question, enum segment_type type);
+struct fetch *fetch_start(struct lookup *lookup, struct question question, enum segment_type type,
+                          const struct ip *asker);
 void fetch_add_waiter(struct fetch *fetch, struct query *query);
 void fetch_remove_waiter(struct fetch *fetch, struct query *query);
 /* Fetches whose way is now known to be broken take another. */
 void fetch_reroute_all(struct lookup *lookup);
 void fetch_cancel_all(struct lookup *lookup);
 
-/* route.c */
+/* way.c */
 
 /* The segments that lead to a core AS. Either may be NULL. */
-struct route {
+struct way {
 	const segment *up, *core;
 };
 
 /* From what is held now. The segments are borrowed. */
-bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct remote *to);
-/* The next route_find() to that AS picks another at random, and then stays with its pick. */
-void route_failed(struct lookup *lookup, isd_as core, struct route route);
+bool way_find(struct lookup *lookup, isd_as core, struct way *way, struct remote *to);
+/* The next way_find() to that AS picks another at random, and then stays with its pick. */
+void way_failed(struct lookup *lookup, isd_as core, struct way way);
 
 /* server.c */
 

@@ -120,7 +120,7 @@ rpc *pair_new_client(struct pair *pair, isd_as ia)
 	return client;
 }
 
-static struct endpoint free_port(int type)
+struct endpoint free_port(int type)
 {
 	auto_fd int fd = socket(AF_INET, type, 0);
 	struct sockaddr_storage address;

@@ -54,6 +54,9 @@ int over_http3(void **state);
 int over_tunnel(void **state);
 int pair_tear_down(void **state);
 
+/* On loopback, for sockets of that type. */
+struct endpoint free_port(int type);
+
 rpc *pair_new_client(struct pair *pair, isd_as ia);
 void pair_start_server(struct pair *pair);
 void pair_stop_server(struct pair *pair);

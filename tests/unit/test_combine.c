@@ -194,6 +194,29 @@ static void of_millions_of_paths_it_keeps_the_shortest_and_tries_few(void **stat
 	assert_in_range(tried, MAX_PATHS, 10 * MAX_PATHS);
 }
 
+static struct world_as *add_core_beyond(world *w, struct world_as *from, int links)
+{
+	struct world_as *to = world_add(w, 1, true);
+
+	while (links-- > 0)
+		world_link(w, from, to, LINK_CORE);
+	return to;
+}
+
+static void core_segments_that_lead_elsewhere_do_not_use_up_the_work(void **state)
+{
+	g_autoptr(world) w = world_new(1);
+	struct world_as *src = add_branch(w, 2, 20), *hub = add_core_beyond(w, w->ases, 30);
+	struct world_as *far = &w->ases[w->as_count], *dst = add_branch(w, 12, 1);
+
+	add_core_beyond(w, hub, 30);
+	world_link(w, hub, far, LINK_CORE);
+	world_beacon(w, WORLD_TIME);
+
+	g_autoptr(GPtrArray) paths = world_paths(w, src, dst, WORLD_TIME);
+	assert_int_equal(paths->len, MAX_PATHS);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -201,6 +224,7 @@ int main(void)
 		cmocka_unit_test(of_two_copies_the_later_is_used_until_it_expires),
 		cmocka_unit_test(a_path_is_named_as_the_reference_names_it),
 		cmocka_unit_test(no_path_has_more_hop_fields_than_a_header_holds),
+		cmocka_unit_test(core_segments_that_lead_elsewhere_do_not_use_up_the_work),
 		cmocka_unit_test(of_millions_of_paths_it_keeps_the_shortest_and_tries_few),
 	};
 

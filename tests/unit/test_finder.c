@@ -1,7 +1,9 @@
 #include "check.h"
 
+#include "host/daemon.h"
 #include "host/selector.h"
 #include "pki/isd.h"
+#include "rpc_pair.h"
 #include "util/file.h"
 #include "world.h"
 #include <ftw.h>
@@ -31,6 +33,7 @@ struct fixture {
 	struct event_base *loop;
 	path_finder *finder;
 	GString *questions;
+	struct ip asker; /* of the last one */
 	GQueue fetches;
 	const char *failure; /* of the source */
 	GPtrArray *paths;    /* the latest result */
@@ -40,17 +43,19 @@ struct fixture {
 
 struct fetch {
 	struct fixture *f;
-	isd_as src, dst;
+	struct question question;
 	source_callback *done;
 	void *arg;
 };
 
-static void *fetch_start(void *source, isd_as src, isd_as dst, source_callback *done, void *arg)
+static void *fetch_start(void *source, struct question question, struct ip asker,
+                         source_callback *done, void *arg)
 {
 	struct fixture *f = source;
-	struct fetch *fetch = g_memdup2(&(struct fetch){f, src, dst, done, arg}, sizeof(*fetch));
+	struct fetch *fetch = g_memdup2(&(struct fetch){f, question, done, arg}, sizeof(*fetch));
 
-	g_string_append_printf(f->questions, "%s>%s ", ia_str(src), ia_str(dst));
+	g_string_append_printf(f->questions, "%s>%s ", ia_str(question.src), ia_str(question.dst));
+	f->asker = asker;
 	g_queue_push_tail(&f->fetches, fetch);
 	return fetch;
 }
@@ -77,8 +82,9 @@ static void answer(struct fixture *f, const struct fetch *fetch)
 			const struct world_as *origin =
 				&f->world->ases[AS_OF(segment_origin(*seg)) - 1];
 
-			if ((stands_for(fetch->src, as) && stands_for(fetch->dst, origin)) ||
-			    (!as->core && fetch->dst == as->ia))
+			if ((stands_for(fetch->question.src, as) &&
+			     stands_for(fetch->question.dst, origin)) ||
+			    (!as->core && fetch->question.dst == as->ia))
 				g_ptr_array_add(found, *seg);
 		}
 	}
@@ -244,6 +250,77 @@ static void a_search_waits_for_no_request_made_after_its_own(void **state)
 	assert_int_equal(f->fetches.length, 3);
 }
 
+static void searches_in_bulk_hold_up_no_other(void **state)
+{
+	struct fixture *f = *state;
+
+	for (int i = 0; i < 100; i++)
+		path_find(f->finder, (struct path_query){IA(2, 9), .in_bulk = true}, on_paths, f);
+	path_find(f->finder, (struct path_query){FAR}, on_paths, f);
+	for (settle(f, 0); !f->paths;)
+		event_base_loop(f->loop, EVLOOP_ONCE);
+	assert_in_range(f->results, 1, 2);
+}
+
+/* An rpc node cannot choose its address, so this speaks HTTP/2 by itself. */
+static int ask_daemon_from(struct ip host, const struct endpoint *daemon)
+{
+	static const char request[] = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
+				      "\0\0\0\4\0\0\0\0\0"   /* SETTINGS */
+				      "\0\0\x3b\1\4\0\0\0\1" /* HEADERS */
+				      "\x83\4\x24/proto.daemon.v1.DaemonService/Paths\x0f\x10\x11"
+				      "application/proto"
+				      "\0\0\x09\0\1\0\0\0\1"                /* DATA */
+				      "\x10\x85\x80\x80\x80\x80\x80\x80\1"; /* to FAR */
+	struct sockaddr_storage from, to;
+	socklen_t len = endpoint_to_sockaddr(&(struct endpoint){host}, &from);
+	int fd = socket(AF_INET, SOCK_STREAM, 0);
+
+	endpoint_to_sockaddr(daemon, &to);
+	assert_true(bind(fd, (struct sockaddr *)&from, len) == 0 &&
+	            connect(fd, (struct sockaddr *)&to, len) == 0 &&
+	            send(fd, request, sizeof(request) - 1, 0) > 0);
+	return fd;
+}
+
+/* Queries count even when their callers have left, which saves opening more connections. */
+static void pile_up_queries(struct fixture *f, struct pair *caller, size_t count)
+{
+	Pb__PathsRequest request = PB__PATHS_REQUEST__INIT;
+	struct outcome never;
+
+	for (size_t i = 0; i < count; i++) {
+		unsigned asked = f->fetches.length;
+
+		request.destination_isd_as = IA(2, 100 + i);
+
+		struct rpc_call *call =
+			rpc_call(caller->client, pair_target(caller), &rpc_daemon_paths, &request,
+		                 PATIENT, outcome_record, &never);
+
+		RUN_UNTIL(caller, f->fetches.length > asked);
+		rpc_cancel(call);
+	}
+}
+
+static void the_daemon_serves_a_host_while_another_holds_all_its_queries(void **state)
+{
+	const struct ip quiet = {AF_INET, {127, 0, 0, 2}};
+	struct fixture *f = *state;
+	struct pair noisy = {STACK_TCP, f->loop, rpc_new(f->loop),
+	                     .address = free_port(SOCK_STREAM)};
+	daemon_api *api = daemon_api_new(f->loop, f->finder, f->trust);
+
+	assert_true(daemon_api_apply(api, f->config, &noisy.address, NULL));
+	pile_up_queries(f, &noisy, MAX_OPEN_QUERIES);
+
+	auto_fd int fd = ask_daemon_from(quiet, &noisy.address);
+
+	RUN_UNTIL(&noisy, ip_equal(&f->asker, &quiet));
+	daemon_api_free(api);
+	rpc_free(noisy.client);
+}
+
 static void the_cache_forgets_what_was_used_longest_ago(void **state)
 {
 	struct fixture *f = *state;
@@ -307,6 +384,8 @@ int main(void)
 		TEST(a_question_is_asked_once_unless_its_answer_was_empty),
 		TEST(known_segments_outlast_a_failure_of_the_source),
 		TEST(a_search_waits_for_no_request_made_after_its_own),
+		TEST(searches_in_bulk_hold_up_no_other),
+		TEST(the_daemon_serves_a_host_while_another_holds_all_its_queries),
 		TEST(the_cache_forgets_what_was_used_longest_ago),
 		TEST(no_path_crosses_a_revoked_interface),
 		TEST(a_route_is_there_when_asked_for_again),

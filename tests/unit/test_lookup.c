@@ -261,14 +261,14 @@ static void count_answer(void *answered, GPtrArray *segments, const char *error)
 static void identical_questions_share_one_request(void **state)
 {
 	struct bench *bench = *state;
+	struct question question = {IA_OF(CORE_A), IA_OF(OTHER_LEAF)};
 	unsigned answered = 0;
 
 	add_up(bench, LEAF, CORE_A, 1);
 	register_down(bench, CORE_A, 4);
 	for (int i = 0; i < 200; i++)
-		lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA_OF(OTHER_LEAF), count_answer,
-		             &answered);
-	lookup_cancel(lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA_OF(OTHER_LEAF), NULL, NULL));
+		lookup_fetch(LOOKUP(LEAF), question, (struct ip){0}, count_answer, &answered);
+	lookup_cancel(lookup_fetch(LOOKUP(LEAF), question, (struct ip){0}, NULL, NULL));
 	BENCH_UNTIL(bench, answered == 200);
 	assert_int_equal(LOOKUP(CORE_A)->counters.requests[SEGMENT_DOWN][RESULT_OK], 1);
 }
@@ -325,24 +325,25 @@ static void an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry(void *
 	cache_clear(&cache);
 }
 
-static void count_any(void *answered, GPtrArray *segments, const char *error)
-{
-	++*(unsigned *)answered;
-}
-
-static void asking_after_unknown_ases_is_shed_and_known_ones_are_still_answered(void **state)
+static void a_host_that_asks_after_unknown_ases_is_shed_and_no_other(void **state)
 {
 	struct bench *bench = *state;
-	unsigned answered = 0;
+	const struct ip noisy = {AF_INET, {192, 0, 2, 1}}, quiet = {AF_INET, {192, 0, 2, 2}};
+	const uint64_t *shed = &FETCHES(LEAF)[RESULT_OVERLOADED];
+	struct question unknown = {IA_OF(CORE_A), IA(1, 1000)};
+	struct question known = {IA_OF(CORE_A), IA_OF(OTHER_LEAF)};
 
 	add_up(bench, LEAF, CORE_A, 1);
 	register_down(bench, CORE_A, 4);
 	assert_int_equal(ask(bench, LEAF, IA_OF(CORE_A), IA_OF(OTHER_LEAF)).count, 1);
-	for (unsigned i = 0; i < 10000; i++)
-		lookup_fetch(LOOKUP(LEAF), IA_OF(CORE_A), IA(1, 1000 + i), count_any, &answered);
-	assert_in_range(FETCHES(LEAF)[RESULT_OVERLOADED], 8900, 9100);
-	assert_int_equal(ask(bench, LEAF, IA_OF(CORE_A), IA_OF(OTHER_LEAF)).count, 1);
-	BENCH_UNTIL(bench, answered == 10000);
+	for (; *shed == 0; unknown.dst++)
+		lookup_fetch(LOOKUP(LEAF), unknown, noisy, NULL, NULL);
+	assert_in_range(LOOKUP(LEAF)->fetches.length, COMMON_SPECULATION_BURST, 1536);
+	for (int i = 0; i < SHARE_OF_SPECULATION_BURST; i++, unknown.dst++)
+		lookup_fetch(LOOKUP(LEAF), unknown, quiet, NULL, NULL);
+	cache_find(&LOOKUP(LEAF)->cache, known)->fresh_until = 0;
+	lookup_fetch(LOOKUP(LEAF), known, noisy, NULL, NULL);
+	assert_int_equal(*shed, 1);
 }
 
 static void a_silent_core_as_withholds_no_other_answer(void **state)
@@ -369,18 +370,18 @@ static void a_silent_core_as_withholds_no_other_answer(void **state)
 static void a_way_that_failed_is_not_taken_next(void **state)
 {
 	struct bench *bench = *state;
-	struct route route, next;
+	struct way way, next;
 	struct remote to;
 
 	add_up(bench, LEAF, CORE_A, 1);
 	add_up(bench, LEAF, CORE_A, 2);
 	for (int i = 0; i < 20; i++) {
-		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &route, &to));
-		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
-		assert_ptr_equal(route.up, next.up);
-		route_failed(LOOKUP(LEAF), IA_OF(CORE_A), route);
-		assert_true(route_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
-		assert_ptr_not_equal(route.up, next.up);
+		assert_true(way_find(LOOKUP(LEAF), IA_OF(CORE_A), &way, &to));
+		assert_true(way_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
+		assert_ptr_equal(way.up, next.up);
+		way_failed(LOOKUP(LEAF), IA_OF(CORE_A), way);
+		assert_true(way_find(LOOKUP(LEAF), IA_OF(CORE_A), &next, &to));
+		assert_ptr_not_equal(way.up, next.up);
 	}
 }
 
@@ -399,6 +400,43 @@ static void a_far_end_with_too_many_segments_loses_its_oldest(void **state)
 	assert_int_equal(database_insert(db, SEGMENT_DOWN, newer), INSERTED_NEW);
 	assert_null(database_find(db, SEGMENT_DOWN, older));
 	assert_int_equal(database_count(db, SEGMENT_DOWN), 2);
+}
+
+static void a_full_database_refuses_new_segments_but_renews_its_own(void **state)
+{
+	struct bench *bench = *state;
+	struct database *db = LOOKUP(CORE_A)->database;
+	const size_t room = MAX_DATABASE_BYTES / MAX_FAR_END_BYTES;
+
+	for (size_t i = 0; i <= room + 1; i++) {
+		auto_segment *seg = bench_segment(bench, CORE_A, 1, i <= room ? MINUTE : 0);
+		segment *made_up = (segment *)seg;
+
+		made_up->id.bytes[0] = i % (room + 1);
+		((struct as_entry *)segment_last(seg))->ia += i % (room + 1);
+		made_up->raw.len = (MAX_FAR_END_BYTES - segment_cost(&(segment){0})) / 2;
+		assert_int_equal(database_insert(db, SEGMENT_DOWN, seg), i < room ? INSERTED_NEW
+		                                                         : i == room
+		                                                                 ? NO_ROOM
+		                                                                 : INSERTED_NEWER);
+	}
+}
+
+static void an_empty_answer_is_doubted_when_a_link_returns(void **state)
+{
+	struct bench *bench = *state;
+	g_autoptr(GPtrArray) none = g_ptr_array_new();
+	struct cache *cache = &LOOKUP(LEAF)->cache;
+	struct instant now = instant_now();
+	struct answer *answer =
+		cache_hold(cache, (struct question){IA_OF(CORE_A), IA_OF(OTHER_LEAF)}, SEGMENT_DOWN,
+	                   NULL, now.monotonic - HOUR);
+
+	cache_fill(cache, answer, none, now, HOUR);
+	lookup_set_link(LOOKUP(LEAF), 1, false);
+	assert_int_equal(answer->fresh_until, now.monotonic + MAX_EMPTY_FRESHNESS);
+	lookup_set_link(LOOKUP(LEAF), 1, true);
+	assert_true(answer->fresh_until <= monotonic_time() + MIN_FRESHNESS);
 }
 
 static void a_reply_is_verified_before_it_is_passed_on(void **state)
@@ -503,10 +541,12 @@ int main(void)
 		ON_BENCH(identical_questions_share_one_request),
 		ON_BENCH(a_partial_answer_is_soon_replaced),
 		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
-		ON_BENCH(asking_after_unknown_ases_is_shed_and_known_ones_are_still_answered),
+		ON_BENCH(a_host_that_asks_after_unknown_ases_is_shed_and_no_other),
 		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
 		ON_BENCH(a_way_that_failed_is_not_taken_next),
 		ON_BENCH(a_far_end_with_too_many_segments_loses_its_oldest),
+		ON_BENCH(a_full_database_refuses_new_segments_but_renews_its_own),
+		ON_BENCH(an_empty_answer_is_doubted_when_a_link_returns),
 		ON_BENCH(a_reply_is_verified_before_it_is_passed_on),
 		ON_BENCH(links_that_are_down_or_revoked_leave_replies_and_return),
 		ON_BENCH(a_revocation_leaves_a_core_segment_to_each_as),

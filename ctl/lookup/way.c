@@ -37,7 +37,7 @@ static uint64_t cost_of(const struct search *search, const segment *seg)
 	return (uint64_t)standing << 50 | rank << 40 | bytes_hash(dice, sizeof(dice));
 }
 
-static void consider(const struct search *search, struct route candidate, struct route *best,
+static void consider(const struct search *search, struct way candidate, struct way *best,
                      uint64_t *best_cost)
 {
 	uint64_t cost = cost_of(search, candidate.up) + cost_of(search, candidate.core);
@@ -51,7 +51,7 @@ static void consider(const struct search *search, struct route candidate, struct
 }
 
 static void consider_cached(const struct search *search, const segment *up, isd_as asked,
-                            isd_as core, struct route *best, uint64_t *best_cost)
+                            isd_as core, struct way *best, uint64_t *best_cost)
 {
 	const struct answer *answer =
 		cache_find(&search->lookup->cache, (struct question){segment_origin(up), asked});
@@ -60,7 +60,7 @@ static void consider_cached(const struct search *search, const segment *up, isd_
 		return;
 	FOR_EACH(seg, (const segment **)answer->segments->pdata, answer->segments->len)
 		if (segment_origin(*seg) == core)
-			consider(search, (struct route){up, *seg}, best, best_cost);
+			consider(search, (struct way){up, *seg}, best, best_cost);
 }
 
 /* The best up segment to each core AS. The database keeps those of one origin together. */
@@ -81,7 +81,7 @@ static GPtrArray *best_ups(const struct search *search)
 	return best;
 }
 
-static bool choose(const struct search *search, isd_as core, struct route *best)
+static bool choose(const struct search *search, isd_as core, struct way *best)
 {
 	g_autoptr(GPtrArray) ups = best_ups(search);
 	g_autoptr(GPtrArray) cores = g_ptr_array_new();
@@ -89,10 +89,10 @@ static bool choose(const struct search *search, isd_as core, struct route *best)
 
 	database_collect(search->lookup->database, SEGMENT_CORE, core, cores);
 	FOR_EACH(seg, cores->pdata, cores->len)
-		consider(search, (struct route){.core = *seg}, best, &cost);
+		consider(search, (struct way){.core = *seg}, best, &cost);
 	FOR_EACH(up, ups->pdata, ups->len)
 		if (segment_origin(*up) == core) {
-			consider(search, (struct route){.up = *up}, best, &cost);
+			consider(search, (struct way){.up = *up}, best, &cost);
 		} else {
 			consider_cached(search, *up, any_core_of(core), core, best, &cost);
 			consider_cached(search, *up, core, core, best, &cost);
@@ -100,17 +100,17 @@ static bool choose(const struct search *search, isd_as core, struct route *best)
 	return cost < UNUSABLE;
 }
 
-bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct remote *to)
+bool way_find(struct lookup *lookup, isd_as core, struct way *way, struct remote *to)
 {
 	struct search search = {lookup, instant_now(), g_hash_table_lookup(lookup->detours, &core)};
 	struct path_fields fields = {0};
 
-	if (!choose(&search, core, route) ||
-	    (route->up && !segment_append_to_path(route->up, AGAINST, &fields)) ||
-	    (route->core && !segment_append_to_path(route->core, AGAINST, &fields)))
+	if (!choose(&search, core, way) ||
+	    (way->up && !segment_append_to_path(way->up, AGAINST, &fields)) ||
+	    (way->core && !segment_append_to_path(way->core, AGAINST, &fields)))
 		return false;
 
-	uint16_t egress = segment_last(route->up ? route->up : route->core)->hop.ingress;
+	uint16_t egress = segment_last(way->up ? way->up : way->core)->hop.ingress;
 	const struct interface_config *interface = config_interface(lookup->config, egress);
 
 	if (!interface)
@@ -121,14 +121,14 @@ bool route_find(struct lookup *lookup, isd_as core, struct route *route, struct 
 	return true;
 }
 
-void route_failed(struct lookup *lookup, isd_as core, struct route route)
+void way_failed(struct lookup *lookup, isd_as core, struct way way)
 {
 	const struct detour *last = g_hash_table_lookup(lookup->detours, &core);
 	struct detour next = {core, last ? last->failures + 1 : 1};
 
-	if (route.up)
-		next.up = route.up->id;
-	if (route.core)
-		next.across = route.core->id;
+	if (way.up)
+		next.up = way.up->id;
+	if (way.core)
+		next.across = way.core->id;
 	g_hash_table_add(lookup->detours, g_memdup2(&next, sizeof(next)));
 }
