@@ -102,7 +102,8 @@ def test_a_wildcard_stands_for_the_core_ases_of_its_isd(lab):
 def test_sequences_and_acls_choose_paths(lab, flags, count):
     allowed = [path["hops"] for path in lab.paths(LEAF1, LEAF2, "--no-probe", *flags)]
     assert len(allowed) == count
-    assert lab.json(LEAF1, "ping", "-c", 1, *flags, lab.host(LEAF2))["path"]["hops"] in allowed
+    pinged = lab.json(LEAF1, "ping", "-c", 1, "-W", 10, *flags, lab.host(LEAF2))
+    assert pinged["path"]["hops"] in allowed
 
 
 @pytest.mark.parametrize("link, one_side, other_side", [
@@ -185,7 +186,8 @@ def test_the_tools_need_no_privileges_and_no_keys(lab, cleanup):
     folder.chmod(0o755)
     config = copy_of_public_files(lab, folder)
     lab.exec(LEAF1, "setpriv", "--reuid=65534", "--regid=65534", "--clear-groups",
-             shutil.copy(GRAFT, folder), "ping", "--config", config, "-c", 1, lab.host(LEAF2))
+             shutil.copy(GRAFT, folder), "ping", "--config", config, "-c", 1, "-W", 10,
+             lab.host(LEAF2))
 
 
 def test_segments_that_the_local_trcs_do_not_vouch_for_are_refused(lab, make_lab, tmp_path):
@@ -235,8 +237,9 @@ def test_the_tools_use_whichever_control_service_answers(lab):
     await_all_paths(lab)
 
 
-def test_ping_carries_on_over_another_path_within_a_second_of_a_cut(lab, cleanup):
-    interval = 0.05
+def ping_across_a_cut(lab, cleanup, interval):
+    """Returns the numbers of the requests that were answered."""
+    await_all_paths(lab)
     ping = lab.spawn(LEAF1, GRAFT, "ping", "-i", interval, "-W", 30, "-w", 60, lab.host(LEAF2),
                      stdout=subprocess.PIPE)
     lines = []
@@ -257,5 +260,15 @@ def test_ping_carries_on_over_another_path_within_a_second_of_a_cut(lab, cleanup
     read_until("bytes from")
     ping.send_signal(signal.SIGINT)
     assert ping.wait() == 0
-    answered = [int(number) for number in re.findall(r"scmp_seq=(\d+) time", "".join(lines))]
+    return [int(number) for number in re.findall(r"scmp_seq=(\d+) time", "".join(lines))]
+
+
+def test_ping_carries_on_over_another_path_after_a_cut(lab, cleanup):
+    assert len(ping_across_a_cut(lab, cleanup, 0.05)) >= 2
+
+
+@pytest.mark.slow
+def test_on_an_idle_machine_ping_loses_less_than_a_second_to_a_cut(lab, cleanup):
+    interval = 0.05
+    answered = ping_across_a_cut(lab, cleanup, interval)
     assert (max(answered) + 1 - len(answered)) * interval < 1

@@ -1,0 +1,79 @@
+"""Files past the limits in docs/limits.md are refused, within caps on memory and CPU time."""
+
+import json
+import resource
+
+import pytest
+
+from harness.commands import ROOT, run
+
+AS = "isd_as: 1-1\n"
+
+
+def capped(*words):
+    """The sanitizers reserve more address space than any cap allows, so this runs without them."""
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (512 << 20,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+
+    return run(ROOT / "build" / "graft", *words, check=False, preexec_fn=cap)
+
+
+def router(ids, extra=""):
+    return AS + "routers:\n  r1:\n    address: 10.0.0.1:1\n    interfaces:\n" + "".join(
+        f"      {number}: {{to: 1-2, link: child, local: 192.0.2.1:1, "
+        f"remote: 192.0.2.2:{number % 65535 + 1}{extra}}}\n" for number in ids)
+
+
+def hosts(count):
+    return AS + "hosts:\n" + "".join(
+        f"  h{i}: {{address: 10.0.{i // 256}.{i % 256}}}\n" for i in range(count))
+
+
+def excluded(count):
+    return AS + f"beaconing: {{policy: {{exclude: {[f'2-{i + 1}' for i in range(count)]}}}}}\n"
+
+
+def crossings(count):
+    listed = json.dumps({i + 2: {"hops": 1} for i in range(count)})
+    return router([1], f", info: {{crossings: {listed}}}") + router(
+        range(2, count + 2)).partition("interfaces:\n")[2]
+
+
+def remotes(count):
+    listed = json.dumps({f"2-{i + 1}": {} for i in range(count)})
+    return AS + f"gateways: {{g1: {{address: 10.0.0.1:30256, remotes: {listed}}}}}\n"
+
+
+@pytest.mark.parametrize("make, limit", [
+    (lambda number: router([*range(1, 4096), number]), 65535),
+    (hosts, 1024), (excluded, 10000), (crossings, 1000), (remotes, 2000),
+], ids=["interfaces", "entries", "rules", "crossings", "remotes"])
+def test_an_as_file_is_taken_at_a_limit_and_refused_past_it(tmp_path, make, limit):
+    path = tmp_path / "as.yaml"
+    path.write_text(make(limit))
+    result = capped("check", path)
+    assert (result.returncode, result.stderr) == (0, "")
+    path.write_text(make(limit + 1))
+    result = capped("check", path)
+    assert result.returncode == 1 and str(limit) in result.stderr
+
+
+@pytest.mark.parametrize("words", [["check"], ["pki", "inspect"], ["pki", "verify"]], ids=" ".join)
+def test_a_huge_file_is_refused_unread(tmp_path, words):
+    with open(tmp_path / "huge", "wb") as file:
+        file.truncate(4 << 30)
+    result = capped(*words, tmp_path / "huge")
+    assert result.returncode in (1, 2) and "larger than" in result.stderr
+
+
+@pytest.mark.parametrize("text, cause", [
+    ("#" * (2 << 20), "larger than"),
+    ("".join(f"key{i} = 1\n" for i in range(50000)), "more than 1000 keys"),
+    ("a = " + "[" * 500000, "nested"),
+], ids=["size", "keys", "nesting"])
+def test_a_toml_file_past_a_limit_is_not_imported(tmp_path, text, cause):
+    (tmp_path / "topology.json").write_text('{"isd_as": "1-1"}')
+    (tmp_path / "cs.toml").write_text(text)
+    result = capped("import", tmp_path)
+    assert result.returncode == 2 and cause in result.stderr
