@@ -57,8 +57,7 @@ static int on_handshake_completed(ngtcp2_conn *conn, void *arg)
 	return outcome(quic->protocol->start(quic));
 }
 
-/* No honest server confirms before it has our last message, and ngtcp2 0.12 would crash sending it.
- */
+/* An honest server first awaits our last message. ngtcp2 0.12 would crash sending it. */
 static int on_handshake_confirmed(ngtcp2_conn *conn, void *arg)
 {
 	struct quic *quic = arg;

@@ -61,8 +61,7 @@ void rpc_report(const rpc *node, struct report *report);
 
 /* Serving */
 
-/* A handler with a bounded queue lets in, past its bound, each caller that holds no more than this.
- */
+/* A handler whose queue is full still lets in each caller that holds no more than this. */
 #define RPC_SHARE_OF_REQUESTS 8
 
 /* The handler's until it is answered: exactly once, at once or later, even if the peer has left. */

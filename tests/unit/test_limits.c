@@ -1,5 +1,4 @@
-/* Past a limit comes a refusal, within the caps on memory and CPU time that this program runs
- * under. */
+/* Past a limit comes a refusal, within this program's caps on memory and CPU time. */
 #include "check.h"
 
 #include "lookup/speculation.h"
