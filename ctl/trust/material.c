@@ -109,8 +109,10 @@ static bool forward(trust_service *service, struct rpc_request *request, struct 
 	const trc *latest = trust_store_latest_trc(service->store, ISD_OF(id.ia), wall_time());
 	bool from_sibling =
 		!request->peer && asked->at_least_valid_until && !asked->at_least_valid_since;
+	bool over_share =
+		service->forwarded.length >= MAX_FORWARDED && request->held > RPC_SHARE_OF_REQUESTS;
 
-	if (from_sibling || !latest || !id.key_id.len || service->forwarded.length >= MAX_FORWARDED)
+	if (from_sibling || !latest || !id.key_id.len || over_share)
 		return false;
 	struct forwarded *query = g_new(struct forwarded, 1);
 
