@@ -12,6 +12,7 @@
 #include "punt.h"
 
 #define GIVE_UP XDP_ABORTED
+_Static_assert(!GIVE_UP, "the entry points take zero to mean the full lane");
 
 #define INSIST(condition)                 \
 	do {                              \
@@ -24,8 +25,10 @@ CORE int follow_and_depart(struct journey *j, struct packet *p)
 	enum reason reason = follow_path(p);
 
 	/* Starting over would cost a forgery a second AES block. */
-	if (reason == REASON_BAD_MAC)
+	if (reason == REASON_BAD_MAC) {
+		j->cpu->transit.scion_offset = PLAIN_UNDERLAY_LEN;
 		return punt_or_drop(j->ctx, p->from->number, reason);
+	}
 	INSIST(!reason);
 	j->to = xdp_link_of(p->to);
 	INSIST(!j->to->ipv6 && !find_next_hop(j) && !j->hop->vlan);
@@ -65,7 +68,7 @@ CORE int express_lane(struct xdp_md *ctx)
 	struct decision decision = {0};
 
 	INSIST(cpu);
-	tick(cpu);
+	tick(cpu); /* for the full lane too */
 	INSIST(!is_capturing(cpu) && parse_plain_underlay(&f) && !f.device);
 	INSIST(f.udp->check && !is_unfinished(&f) && !receive(&f, &cpu->transit));
 

@@ -13,9 +13,11 @@
 #define IPV4_PLAIN 0x45 /* version 4, no options */
 #define IPV4_FRAGMENT_MASK 0x3fff
 
-/* Untagged IPv4. No frame with a path of two hop fields is shorter than the second. */
+/* Untagged IPv4, and the shortest such frame: two IPv4 hosts and a path of two hop fields. */
 #define PLAIN_UNDERLAY_LEN (ETH_HLEN + sizeof(struct iphdr) + sizeof(struct udphdr))
-#define PLAIN_FRAME_LEN 114
+#define PLAIN_FRAME_LEN                                                                     \
+	(PLAIN_UNDERLAY_LEN + sizeof(struct scion_header) + 2 * sizeof(__be32) + META_LEN + \
+	 sizeof(struct info_field) + 2 * sizeof(struct hop_field))
 
 struct frame {
 	struct xdp_md *ctx;
@@ -75,7 +77,7 @@ CORE const struct xdp_link *find_link(const loose64 *flow, bool ipv6, bool anyon
 
 #pragma unroll
 	for (int i = 0; i < ADDRESS_WORDS(ipv6); i++)
-		hash += constants.seeds[i] * address_part(flow, i, ipv6, anyone);
+		hash += hash_term(constants.seeds[i], i, address_part(flow, i, ipv6, anyone));
 
 	__u64 next = tables.buckets[hash >> (64 - BUCKET_BITS)];
 

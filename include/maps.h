@@ -15,7 +15,6 @@ struct next_hop {
 
 /* A flow is a frame's source and destination addresses and then its ports, just as they lie. */
 #define ADDRESS_WORDS(ipv6) ((ipv6) ? 4 : 1)
-#define MAX_FLOW_WORDS 9
 
 /*
  * Links are found by flow in a table of chains. The controller tries seeds until no chain is longer
@@ -25,6 +24,12 @@ struct next_hop {
 #define NO_LINK 0xffff
 #define BUCKET_BITS 14
 #define SEED_COUNT 5
+
+/* Part 1 ends an IPv6 source address. Left on top, its last byte would stir few of the bits. */
+static inline __attribute__((always_inline)) __u64 hash_term(__u64 seed, int i, __be64 part)
+{
+	return seed * (i == 1 ? __builtin_bswap64(part) : part);
+}
 
 /* Which frames a link takes. */
 enum {
@@ -43,7 +48,7 @@ struct xdp_link {
 	__u16 chain;
 	__u8 takes;
 	__u8 ipv6;
-	__u32 address_sum, flow_sum; /* their parts of an Internet checksum, folded */
+	__u32 address_sum, flow_sum; /* their parts of an Internet checksum */
 	__be32 ports;
 	__be64 addresses[ADDRESS_WORDS(true)]; /* of arriving frames, like the ports */
 } CACHE_LINE;

@@ -45,6 +45,8 @@ struct interface_entry {
 	__u16 type : 4;  /* enum link_type; LINK_NONE if there is no such interface */
 };
 
+_Static_assert(MAX_LINKS <= 1 << 12, "an interface entry has room for a link's number");
+
 /* A link as the core sees it. */
 struct link_entry {
 	__u16 number;

@@ -67,8 +67,8 @@ static bool chain_links(struct tables *table, size_t count, const __u64 *seeds)
 	FOR_EACH(link, table->links, count) {
 		uint64_t hash = seeds[SEED_COUNT - 1] * link->ports;
 
-		for (size_t i = 0; i < G_N_ELEMENTS(link->addresses); i++)
-			hash += seeds[i] * link->addresses[i];
+		for (int i = 0; i < ADDRESS_WORDS(true); i++)
+			hash += hash_term(seeds[i], i, link->addresses[i]);
 		hash >>= 64 - BUCKET_BITS;
 		if (++lengths[hash] > MAX_CHAIN)
 			return false;

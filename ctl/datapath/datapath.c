@@ -306,18 +306,24 @@ void datapath_set_link(datapath *dp, size_t link, const struct next_hop *hop)
 		dp->current.code->tables->links[link].hop = wanted;
 }
 
-/* A place stays with the first host that took it; another is found in the hash map. */
+/*
+ * A place stays with the first host that took it; another is found in the hash map. As with a link,
+ * a frame that is under way in the instant of a change may go astray.
+ */
 static void set_near_host(struct tables *tables, __be32 address, const struct next_hop *hop)
 {
 	struct near_host *near = &tables->hosts[host_place(address)];
 
-	if (near->address && near->address != address)
+	/* Address 0, which marks a free place, must find no next hop in its own. */
+	if (host_place(address) == host_place(0) || (near->address && near->address != address))
 		return;
+	if (near->address && hop && memcmp(&near->hop, hop, sizeof(*hop)) == 0)
+		return;
+	__atomic_store_n(&near->address, 0, __ATOMIC_SEQ_CST);
 	if (!hop)
-		__atomic_store_n(&near->address, 0, __ATOMIC_SEQ_CST);
-	near->hop = hop ? *hop : (struct next_hop){0};
-	if (hop)
-		__atomic_store_n(&near->address, address, __ATOMIC_RELEASE);
+		return;
+	near->hop = *hop;
+	__atomic_store_n(&near->address, address, __ATOMIC_RELEASE);
 }
 
 bool datapath_set_host(datapath *dp, const struct ip *host, const struct next_hop *hop)

@@ -3,6 +3,8 @@
 
 #include "forward/packet.h"
 
+#define HOP_FIELD_LEN ((__u32)sizeof(struct hop_field))
+
 CORE bool is_known_protocol(__u8 protocol)
 {
 	return protocol == PROTOCOL_UDP || protocol == PROTOCOL_TCP ||
@@ -85,7 +87,6 @@ CORE __u32 at_least(__u32 value, __u32 bound)
  * The three segment lengths are worked on at once, as the upper three bytes of a word. Multiplying
  * such a word by RUNNING_SUM adds each byte to those above it.
  */
-#define HOP_FIELD_LEN ((__u32)sizeof(struct hop_field))
 #define EACH_SEGMENT 0x01010100U
 #define RUNNING_SUM 0x010101
 
@@ -106,27 +107,35 @@ CORE __u32 segments_with(__u32 lengths, __u32 hops)
 	return (lengths + (0x80 - hops) * EACH_SEGMENT) & 0x80 * EACH_SEGMENT;
 }
 
+#define FIRST_SEGMENT 0x8000
+#define FIRST_TWO_SEGMENTS 0x808000
+
+CORE __u32 segment_count(__u32 lengths)
+{
+	return (__u64)segments_with(lengths, 1) * RUNNING_SUM >> 31 & 3;
+}
+
 /* Only a peering path, which has two segments, may have a segment of one hop field. */
 CORE enum reason check_segments(struct packet *p, __u32 lengths)
 {
 	__u32 present = segments_with(lengths, 1);
 
 	if (RARELY(p->info.field.flags & INFO_PEERING)) {
-		REQUIRE(present == 0x808000, MALFORMED_PATH);
+		REQUIRE(present == FIRST_TWO_SEGMENTS, MALFORMED_PATH);
+		/* The last of the first segment, or the first of the second. */
 		p->peering_hop = (lengths >> 8 & 0xff) - META_HOP(p->meta) <= 1;
 		return REASON_NONE;
 	}
 	REQUIRE(present == segments_with(lengths, 2), MALFORMED_PATH);
 	/* No segment follows an empty one. */
-	REQUIRE(((present << 8 | 0x8000) & present) == present, MALFORMED_PATH);
+	REQUIRE(((present << 8 | FIRST_SEGMENT) & present) == present, MALFORMED_PATH);
 	return REASON_NONE;
 }
 
 /* Points at the current hop field, which must be in the current segment. */
 CORE enum reason locate_hop(struct packet *p, __u32 lengths)
 {
-	__u32 infos_len = (__u64)segments_with(lengths, 1) * RUNNING_SUM >> 28 &
-	                  3 * sizeof(struct info_field);
+	__u32 infos_len = segment_count(lengths) * sizeof(struct info_field);
 	__u32 hops = p->path_offset + META_LEN + infos_len, bounds = lengths * RUNNING_SUM;
 	__u32 count = bounds >> 24, hop = META_HOP(p->meta);
 
