@@ -1,3 +1,4 @@
+/* `graft sim`: from options to a graph and scenarios, and from their findings to a report. */
 #include "cli/cli.h"
 
 #include "scion/path.h"

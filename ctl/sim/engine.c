@@ -1,197 +1,9 @@
 #include "sim/engine.h"
 
-#include "beacon/select.h"
 #include "scion/path.h"
+#include "sim/post.h"
 
-#define START DAY /* any time but 0 */
-/* The sizes that the paper's simulator assumes, and the protobuf framing of what we add. */
-#define BEACON_BYTES 86
-#define HOP_BYTES 132
-#define FIELD_BYTES 3
 #define PATIENCE 3 /* intervals, for a request: as in the control service */
-
-enum letter_kind {
-	LETTER_BEACON,
-	LETTER_ANSWER,
-	LETTER_NOTICE
-};
-
-/*
- * An AS reads its letters at the start of its turn, which keeps its memory in the cache. Its shelf
- * and advice change only then, and every other AS has a turn in between, so a letter can refer to
- * both.
- */
-struct letter {
-	union {
-		const struct candidate *extended; /* NULL if it was originated */
-		uint64_t answered;                /* a key */
-	};
-	nanos sent_at;
-	uint32_t arc; /* the reader's, back to the writer */
-	uint8_t kind;
-	union {
-		uint8_t flags; /* of an answer's advice */
-		bool setback;
-	};
-	struct exit_request request;
-};
-
-struct station {
-	struct letter *letters;
-	uint32_t letter_count, letter_room;
-	pool *pool;
-	struct advice advice; /* as of its last turn */
-	uint64_t changes_served, changes_told;
-	nanos serve_at, plan_at; /* unless the pool changes sooner */
-	bool due; /* an AS that has no beacon when a pass begins waits for the next */
-};
-
-struct engine {
-	const mesh *net;
-	const struct scenario *scenario;
-	struct station *stations;
-	struct ledger *ledgers; /* by arc, as are the next four */
-	struct inlet *inlets;
-	struct lull *lulls; /* of parallel arcs, the first has it for all */
-	struct traffic *traffic;
-	struct traffic *standing; /* what the baseline sends at each interval */
-	isd_as origin;
-	nanos now;
-	uint64_t posted, outages;
-	bool advising;
-
-	GArray *picks;
-	struct ledger **bundle;
-	struct candidate *beacon;
-};
-
-static uint64_t beacon_size(size_t hops)
-{
-	return BEACON_BYTES + HOP_BYTES * hops;
-}
-
-static bool is_counted(const engine *e, nanos when)
-{
-	return when >= START + e->scenario->warm_up;
-}
-
-static uint64_t advice_bytes(const engine *e, uint32_t as)
-{
-	return e->advising ? FIELD_BYTES + advice_size(&e->stations[as].advice) : 0;
-}
-
-static void post(engine *e, const struct arc *arc, struct letter letter, uint64_t bytes)
-{
-	struct station *reader = &e->stations[arc->to];
-
-	if (reader->letter_count == reader->letter_room) {
-		reader->letter_room += reader->letter_room / 2 + 16;
-		reader->letters = g_renew(struct letter, reader->letters, reader->letter_room);
-	}
-	letter.arc = arc->reverse;
-	reader->letters[reader->letter_count++] = letter;
-	e->posted++;
-	if (is_counted(e, letter.sent_at) && !e->scenario->baseline) {
-		e->traffic[arc - e->net->arcs].beacons += letter.kind == LETTER_BEACON;
-		e->traffic[arc - e->net->arcs].bytes += bytes;
-	}
-}
-
-static void post_beacon(engine *e, const struct arc *arc, const struct candidate *extended)
-{
-	post(e, arc, (struct letter){{extended}, e->now, .kind = LETTER_BEACON},
-	     beacon_size(extended ? extended->link_count + 1 : 1) + advice_bytes(e, arc->from));
-}
-
-static void age(engine *e, uint32_t as, nanos now)
-{
-	const struct shelf *shelf = engine_shelf(e, as);
-
-	if (!shelf || shelf->review_at > now)
-		return;
-	pool_expire(e->stations[as].pool, now);
-	e->outages += !engine_shelf(e, as);
-}
-
-/* The baseline renews every path at every interval, so one edition that lasts stands for all. */
-static struct edition first_edition(const engine *e, nanos now)
-{
-	return e->scenario->baseline
-	               ? (struct edition){START, INT64_MAX / 2}
-	               : (struct edition){now, now + e->scenario->policy.hop_lifetime};
-}
-
-/* Returns its key. */
-static uint64_t receive(engine *e, const struct letter *letter)
-{
-	const struct arc *back = &e->net->arcs[letter->arc];
-	const struct candidate *before = letter->extended;
-	struct beacon_link link = {mesh_ia(e->net, back->to), back->ingress};
-	struct candidate *c = e->beacon;
-
-	*c = (struct candidate){.edition = before ? before->edition
-	                                          : first_edition(e, letter->sent_at),
-	                        .key = key_extend(before ? before->key : 0, &link),
-	                        .ingress = back->egress};
-	FOR_EACH(earlier, before ? before->links : NULL, before ? before->link_count : 0)
-		c->links[c->link_count++] = *earlier;
-	c->links[c->link_count++] = link;
-	age(e, back->from, letter->sent_at);
-	pool_add(e->stations[back->from].pool, c, letter->sent_at);
-	return c->key;
-}
-
-static void hear(engine *e, const struct letter *letter)
-{
-	const struct arc *back = &e->net->arcs[letter->arc];
-	struct station *station = &e->stations[back->from];
-	struct ledger *ledger = &e->ledgers[letter->arc];
-	struct lull *lull = &e->lulls[letter->arc - back->parallels];
-	struct notice notice = {e->origin, .advice = e->stations[back->to].advice};
-
-	if (letter->kind == LETTER_NOTICE) {
-		notice.setback = letter->setback;
-		notice.request = letter->request;
-		notice_hear(ledger, &notice, e->now);
-	} else if (letter->kind == LETTER_ANSWER) {
-		notice.advice.flags = letter->flags;
-		ledger_hear(ledger, letter->answered, &notice.advice, e->now);
-	} else {
-		ledger_hear(ledger, 0, &notice.advice, e->now);
-	}
-	if (lull->watchful || ledger_invites(ledger))
-		lull->until = station->serve_at = 0;
-	station->plan_at = 0;
-}
-
-static void answer(engine *e, const struct letter *letter)
-{
-	const struct arc *back = &e->net->arcs[letter->arc];
-	struct letter reply = {
-		.answered = letter->answered, letter->sent_at, .kind = LETTER_ANSWER};
-	struct advice advice;
-
-	pool_advise(e->stations[back->from].pool, e->origin, reply.answered, &advice);
-	reply.flags = advice.flags;
-	post(e, back, reply, advice_bytes(e, back->from));
-}
-
-static void read_letters(engine *e, uint32_t as, nanos now)
-{
-	struct station *station = &e->stations[as];
-
-	FOR_EACH(letter, station->letters, station->letter_count)
-		if (letter->kind == LETTER_BEACON)
-			letter->answered = receive(e, letter);
-	age(e, as, now);
-	pool_advise(station->pool, e->origin, 0, &station->advice);
-	FOR_EACH(letter, station->letters, e->advising ? station->letter_count : 0) {
-		hear(e, letter);
-		if (letter->kind == LETTER_BEACON)
-			answer(e, letter);
-	}
-	station->letter_count = 0;
-}
 
 static void originate(engine *e, uint32_t origin)
 {
@@ -274,12 +86,7 @@ static void notify(engine *e, uint32_t as)
 	notice_draft(station->pool, e->origin, &notice, &setbacks);
 	FOR_EACH_ARC(arc, e->net, as) {
 		if (notice_address(&notice, setbacks, &e->ledgers[arc - e->net->arcs]))
-			post(e, arc,
-			     (struct letter){.sent_at = e->now,
-			                     .kind = LETTER_NOTICE,
-			                     .setback = notice.setback,
-			                     .request = notice.request},
-			     FIELD_BYTES + notice_size(&notice));
+			post_notice(e, arc, &notice);
 	}
 }
 
@@ -294,7 +101,7 @@ static bool pass(engine *e, bool with_notices)
 {
 	e->posted = 0;
 	for (uint32_t as = 0; as < e->net->as_count; as++) {
-		read_letters(e, as, e->now);
+		post_read(e, as, e->now);
 		if (with_notices && e->stations[as].changes_served)
 			notify(e, as);
 		if (e->stations[as].due)
@@ -360,7 +167,7 @@ uint64_t engine_run(engine *e, uint32_t origin)
 			count_standing(e, 1);
 	}
 	for (uint32_t as = 0; as < e->net->as_count; as++)
-		read_letters(e, as, e->now - s->interval);
+		post_read(e, as, e->now - s->interval);
 	if (repeats)
 		count_standing(e, repeats);
 	return e->outages;
@@ -381,13 +188,14 @@ const struct traffic *engine_traffic(const engine *e)
 	return e->traffic;
 }
 
-/* A ledger has room for half as much again as it holds, and a beacon is seldom over 8 hops. */
+/* Ledgers and letters have room for half as much again, and a beacon is seldom over 8 hops. */
 uint64_t engine_size(const mesh *net, const struct scenario *scenario)
 {
 	const struct policy_config *policy = &scenario->policy;
 	uint64_t per_arc = sizeof(struct ledger) + sizeof(struct inlet) + sizeof(struct lull) +
 	                   2 * sizeof(struct traffic) +
-	                   sizeof(struct delivery) * (policy->best_set_size * 3 / 2 + 1);
+	                   (sizeof(struct delivery) + sizeof(struct letter)) *
+	                           (policy->best_set_size * 3 / 2 + 1);
 	uint64_t per_as = 1024 + policy->candidate_set_size * (sizeof(struct candidate) +
 	                                                       8 * sizeof(struct beacon_link));
 

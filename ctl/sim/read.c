@@ -1,3 +1,4 @@
+/* Graphs from files. Each line tells its own format, unless the whole is a lab file. */
 #include "lab/topology.h"
 #include "sim/source.h"
 #include "sim/unpack.h"
@@ -30,7 +31,8 @@ static bool parse_plain(char *line, struct edge *edge, struct error *err)
 	if (count < 2 || count > 3)
 		return fail(err, "expected two ASes and perhaps a number of links");
 	return parse_ends(fields, edge, err) &&
-	       (count == 2 || number_parse(fields[2], 1, MAX_PARALLEL, &edge->count, err));
+	       (count == 2 || number_parse(fields[2], 1, MAX_PARALLEL, &edge->count, err) ||
+	        fail_within(err, "the number of links"));
 }
 
 /* AS|AS|RELATION[|SOURCE], or AS|AS|PLACE,SOURCE[|PLACE,SOURCE]... with a link in each place. */
@@ -62,7 +64,7 @@ static bool add_line(graph *g, char *line, struct error *err)
 	struct edge edge = {.count = 1, .relation = RELATION_PEER};
 
 	line[strcspn(line, "#")] = '\0';
-	if (!*g_strstrip(line))
+	if (!*g_strstrip(g_strdelimit(line, "\"'", ' ')))
 		return true;
 	if (!(strchr(line, '|') ? parse_caida(line, &edge, err) : parse_plain(line, &edge, err)))
 		return false;

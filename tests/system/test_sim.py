@@ -62,6 +62,16 @@ def test_diversity_finds_more_with_far_fewer_bytes_and_never_lets_a_pair_lapse()
     assert diversity["outages"] == unadvised["outages"] == 0
 
 
+def test_requests_find_the_capacity_that_first_beacons_leave(write):
+    """Forty ASes with half of all possible links, and no quota."""
+    clique = "".join(f"{one} {other}\n" for one in range(1, 41) for other in range(1, one))
+    sparse = write("".join(clique.splitlines(keepends=True)[::2]))
+    asking, idle = (sim(sparse, "--origins", 2, "--policy", "diversity", "--keys",
+                        f"diversity: {{plenty: 4, appetite: {appetite}}}")["runs"][0]
+                    for appetite in (1, 0.01))
+    assert idle["of_attainable"] < 0.95 < asking["of_attainable"]
+
+
 def test_the_seed_decides_the_result_and_the_threads_do_not():
     def run(seed, threads):
         return sim("generate:30", "--origins", 4, "--pairs", 50, "--store", 8, "--seed", seed,
@@ -76,6 +86,16 @@ def test_each_format_is_read(write, text, links):
     assert sim(write(text), "--policy", "diversity")["links"] == links
 
 
+CLEAN = "1-ff00:0:a 2 3\n2 3\n"
+
+
+@pytest.mark.parametrize("saved", [
+    CLEAN.encode("utf-16"), CLEAN.upper(), CLEAN.replace("\n", " \t\r\n"), CLEAN.strip(),
+    '"1-ff00:0:a","2","3"\n"2","3"\n'])
+def test_a_graph_as_people_save_it_gives_the_same_result(write, saved):
+    assert sim(write(saved), "--detail") == sim(write(CLEAN), "--detail")
+
+
 @pytest.mark.parametrize("packer", [gzip, bz2, lzma])
 def test_a_compressed_file_is_read_whole_or_not_at_all(write, packer):
     packed = packer.compress(b"1 2\n" + b"# padding\n" * 20000) + packer.compress(b"2 3\n")
@@ -84,7 +104,7 @@ def test_a_compressed_file_is_read_whole_or_not_at_all(write, packer):
 
 
 @pytest.mark.parametrize("line, cause", [
-    ("7", "two ASes"), ("7 x", "'x'"), ("7 7", "itself"), ("7 8 0", "0"), ("7|8|1", "relation"),
+    ("7", "two ASes"), ("7 x", "'x'"), ("7 7", "itself"), ("7 8 0", "links"), ("7|8|1", "relation"),
     ("7|8|Paris,bc|Rome", "Rome")])
 def test_a_malformed_line_is_reported_with_its_number(write, line, cause):
     assert cause in refusal(write(f"# comment\n1 2\n{line}\n")).partition("graph:3: ")[2]
