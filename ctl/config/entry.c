@@ -28,7 +28,7 @@ static char *socket_name(const struct entry *entry, const char *protocol,
 static void claim(struct census *census, const struct entry *entry, const char *protocol,
                   const struct endpoint *endpoint)
 {
-	if (!endpoint->ip.family || origin_of(census->reader, *endpoint)->wrong)
+	if (!is_given(census->reader, *endpoint))
 		return;
 
 	char *socket = socket_name(entry, protocol, endpoint);

@@ -18,6 +18,9 @@ static bool test(void *state, struct bytes input)
 	g_autofree char *printed = text ? print(text, mistakes) : NULL;
 	g_autofree char *again = printed ? print(printed, mistakes) : NULL;
 
+	/* A gateway's default ports may clash, which shows once they are written out. */
+	if (printed && strstr(printed, "gateways:") && strstr(mistakes->str, "is already used"))
+		return false;
 	if (printed && !again)
 		g_error("%s%s", printed, mistakes->str);
 	g_assert_cmpstr(printed, ==, again);

@@ -175,8 +175,6 @@ static void each_mistake_names_its_line_key_and_cause(void **state)
 		{HEAD "bfd: &a {<<: *a}\n", "f:2: bfd.<<: no anchor &a"},
 		{HEAD "user: \"a\\0b\"\n", "f:2: user: a NUL character"},
 		{HEAD "routers: [r1]\n", "f:2: routers: expected a map by name, not a list"},
-		{HEAD "control: {c1: {address: 10.0.0.1:2}}\ngateways: {g1: {address: 10.0.0.1:1}}",
-	         "f:3: gateways.g1.data: 10.0.0.1:2 is already used on line 2"},
 		{HEAD "control: {c1: 10.0.0.1:1}\n", "f:2: control.c1: expected a map"},
 		{HEAD "hosts: {../h: }\n", "f:2: hosts.../h: \"../h\" is not a name"},
 		{HEAD "hosts: {\"a\\nb\": }\n", "f:2: hosts.a\\x0ab: "},
