@@ -192,14 +192,16 @@ static void follow_device(struct keeper *keeper, struct tunnel_device *device,
                           const struct nlmsghdr *message)
 {
 	enum tun_state state = tun_state(&device->tun, keeper->sock, message);
+	bool was_up = device->up;
 
 	if (state == TUN_GONE) {
 		replace_deleted(keeper, device);
 		return;
 	}
-	if (state == TUN_UP && (!device->up || !message))
+	if (state != TUN_UNKNOWN)
+		device->up = state == TUN_UP;
+	if (device->up && (!was_up || !message))
 		kernel_routes_aim(device->routes, device->tun.index, &device->config->routes);
-	device->up = state == TUN_UP;
 }
 
 static void on_link(void *arg, const struct nlmsghdr *message)

@@ -58,13 +58,12 @@ static void read_state(void *state, const struct nlmsghdr *message)
 enum tun_state tun_state(const struct tun *tun, netlink *sock, const struct nlmsghdr *message)
 {
 	struct ifinfomsg link = {.ifi_index = (int)tun->index};
-	enum tun_state state = TUN_GONE;
+	enum tun_state state = TUN_UNKNOWN;
 
 	if (message) {
 		read_state(&state, message);
-	} else {
-		netlink_request(sock, RTM_GETLINK, 0, &link, sizeof(link));
-		netlink_call(sock, read_state, &state);
+		return state;
 	}
-	return state;
+	netlink_request(sock, RTM_GETLINK, 0, &link, sizeof(link));
+	return !netlink_call(sock, read_state, &state) && errno == ENODEV ? TUN_GONE : state;
 }

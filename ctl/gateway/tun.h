@@ -11,6 +11,7 @@ struct tun {
 };
 
 enum tun_state {
+	TUN_UNKNOWN, /* the kernel did not say */
 	TUN_GONE,
 	TUN_DOWN,
 	TUN_UP
