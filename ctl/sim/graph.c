@@ -139,18 +139,13 @@ void graph_keep(graph *g, const bool *kept)
 			               NULL);
 }
 
-static unsigned ia_hash(const void *ia)
-{
-	return bytes_hash(ia, sizeof(isd_as));
-}
-
 graph *graph_new(void)
 {
 	graph *g = g_new(graph, 1);
 
 	*g = (graph){g_array_new(false, false, sizeof(struct graph_as)),
 	             g_array_new(false, false, sizeof(struct graph_link)),
-	             g_hash_table_new_full(ia_hash, g_int64_equal, g_free, NULL)};
+	             g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL)};
 	return g;
 }
 

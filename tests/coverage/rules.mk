@@ -11,10 +11,10 @@ COVERED_PYTEST = tests --ignore=tests/system/test_install.py --ignore=tests/data
 .PHONY: coverage coverage-programs coverage-run coverage-report
 
 coverage: packages ## Measure which lines of ctl/ the tests reach (root); fails below 85 %
-	@$(MAKE) coverage-programs
+	@$(MAKE) coverage-programs $(filter-out $(UNIT_TESTS) build/san/graft build/vm/%,$(TEST_PROGRAMS))
 	@$(MAKE) -j1 --keep-going coverage-run coverage-report
 
-coverage-programs: build/cov/graft $(COVERED_TESTS) build/graft build/san/judge build/tools/promtool
+coverage-programs: build/cov/graft $(COVERED_TESTS)
 
 coverage-run:
 	@rm -rf $(PROFILES); mkdir -p $(PROFILES)

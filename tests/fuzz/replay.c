@@ -5,6 +5,7 @@
 #include "util/log.h"
 
 #define DAMAGED_COPIES 300
+#define FINDINGS "tests/fuzz/findings/"
 
 struct replay {
 	const char *name;
@@ -43,21 +44,32 @@ static void seeds_are_accepted_and_no_input_does_harm(void **arg)
 			fail_msg("seed %u is refused", i);
 	for (unsigned i = 0; i < DAMAGED_COPIES; i++)
 		run_damaged(target, state, bytes_of(seeds->pdata[i % seeds->len]), random);
-	seed_files(findings, text_of("tests/fuzz/findings/%s-*", replay->name).chars);
+	seed_files(findings, text_of(FINDINGS "%s-*", replay->name).chars);
 	FOR_EACH(finding, findings->pdata, findings->len)
 		run(target, state, bytes_of(*finding));
 	if (target->tear_down)
 		target->tear_down(state);
 }
 
+static void every_finding_is_named_after_a_target(void **arg)
+{
+	g_autoptr(GPtrArray) all = seeds_new(), named = seeds_new();
+
+#define X(id) seed_files(named, FINDINGS #id "-*");
+	FUZZ_TARGETS(X)
+#undef X
+	assert_true(seed_files(all, FINDINGS "*") > 0);
+	assert_int_equal(named->len, all->len);
+}
+
 int main(void)
 {
-	const struct CMUnitTest tests[] = {
+	const struct CMUnitTest tests[] = {cmocka_unit_test(every_finding_is_named_after_a_target),
 #define X(id)                                              \
 	{"seeds_are_accepted_and_no_input_does_harm " #id, \
 	 seeds_are_accepted_and_no_input_does_harm,        \
 	 .initial_state = &(struct replay){#id, &id##_target}},
-		FUZZ_TARGETS(X)
+	                                   FUZZ_TARGETS(X)
 #undef X
 	};
 
