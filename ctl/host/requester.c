@@ -85,16 +85,6 @@ bool requester_send(requester *r, const struct remote *to, struct scmp request, 
 	return scion_send_scmp(sock, to, &request, err);
 }
 
-static unsigned hash_ip(const void *ip)
-{
-	return bytes_hash(ip, sizeof(struct ip));
-}
-
-static int same_ip(const void *a, const void *b)
-{
-	return ip_equal(a, b);
-}
-
 requester *requester_new(struct event_base *loop, const as_config *config,
                          response_callback *receive, void *arg)
 {
@@ -105,7 +95,7 @@ requester *requester_new(struct event_base *loop, const as_config *config,
 		.loop = loop,
 		.options = {config->ia, .ports = config->dispatched_ports, &handlers, r},
 		.sockets = g_ptr_array_new_with_free_func((GDestroyNotify)scion_socket_close),
-		.by_next_hop = g_hash_table_new_full(hash_ip, same_ip, g_free, NULL),
+		.by_next_hop = g_hash_table_new_full(ip_key_hash, ip_key_equal, g_free, NULL),
 		.receive = receive,
 		.arg = arg,
 	};

@@ -111,7 +111,7 @@ struct lookup *lookup_new(const struct lookup_context *context, const as_config 
 		.outages = outages_new(config->ia),
 		.speculation = speculation_new(),
 		.sweep = timer_new(context->loop, sweep, lookup),
-		.detours = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL),
+		.detours = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL),
 	};
 	cache_init(&lookup->cache);
 	lookup->server = server_new(lookup);

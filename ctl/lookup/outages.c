@@ -127,7 +127,7 @@ static const isd_as *group_of(enum segment_type type, const segment *seg)
 void outages_filter(const struct outages *outages, enum segment_type type, GPtrArray *segments,
                     struct instant now)
 {
-	g_autoptr(GHashTable) served = g_hash_table_new(g_int64_hash, g_int64_equal);
+	g_autoptr(GHashTable) served = g_hash_table_new(ia_key_hash, g_int64_equal);
 	g_autoptr(GPtrArray) revoked = g_ptr_array_new();
 	unsigned kept = 0;
 

@@ -269,7 +269,7 @@ struct registry *registry_new(struct lookup *lookup)
 	struct registry *registry = g_new0(struct registry, 1);
 
 	registry->lookup = lookup;
-	registry->load = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
+	registry->load = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL);
 	rpc_serve(lookup->context.node, &rpc_registration, RPC_OVER_SCION, on_request, registry);
 	return registry;
 }

@@ -17,21 +17,11 @@ struct speculation {
 	GHashTable *shares; /* a set of those in use */
 };
 
-static unsigned share_hash(const void *share)
-{
-	return bytes_hash(share, sizeof(struct ip));
-}
-
-static int share_equal(const void *a, const void *b)
-{
-	return ip_equal(a, b);
-}
-
 struct speculation *speculation_new(void)
 {
 	struct speculation *budget = g_new0(struct speculation, 1);
 
-	budget->shares = g_hash_table_new_full(share_hash, share_equal, g_free, NULL);
+	budget->shares = g_hash_table_new_full(ip_key_hash, ip_key_equal, g_free, NULL);
 	return budget;
 }
 

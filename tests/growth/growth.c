@@ -14,6 +14,7 @@
 #include <time.h>
 
 #define ROUNDS 3
+#define MAX_RATIO 25 /* 10 is linear and 100 quadratic; larger data also misses the caches more */
 
 static nanos cpu_time(void)
 {
@@ -225,6 +226,8 @@ static double least_milliseconds(const struct job *job, unsigned size)
 
 int main(void)
 {
+	bool too_steep = false;
+
 	printf("%-40s %6s %9s %9s %6s\n", "JOB", "SIZE", "MS", "MS AT 10X", "RATIO");
 	FOR_EACH(job, jobs, G_N_ELEMENTS(jobs)) {
 		double usual = least_milliseconds(job, job->size);
@@ -232,6 +235,9 @@ int main(void)
 
 		printf("%-40s %6u %9.2f %9.2f %6.1f\n", job->name, job->size, usual, tenfold,
 		       tenfold / usual);
+		too_steep |= tenfold > MAX_RATIO * usual;
 	}
-	return 0;
+	if (too_steep)
+		fprintf(stderr, "a ratio is above %d\n", MAX_RATIO);
+	return too_steep;
 }
