@@ -213,7 +213,8 @@ enum {
 	SUM_UNFINISHED
 };
 
-/* A sender on a veth or virtio device leaves only the pseudo-header's sum, for hardware to finish.
+/*
+ * A sender on a veth or virtio device leaves only the pseudo-header's sum, for hardware to finish.
  */
 CORE bool is_unfinished(const struct frame *f)
 {

@@ -1,4 +1,5 @@
-/* Beaconing as a whole: the status row, the draft's monitoring list, and what `doctor` can infer.
+/*
+ * Beaconing as a whole: the status row, the draft's monitoring list, and what `doctor` can infer.
  */
 #pragma once
 

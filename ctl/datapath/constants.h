@@ -8,6 +8,6 @@
 void fill_constants(struct constants *constants, const as_config *config,
                     const struct forwarding_keys *keys);
 
-/* The entries of `links` in their order, then those that catch strangers. It picks the seeds. */
+/* The interfaces, `links` in their order, and the entries that catch strangers. It picks seeds. */
 bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
                  const struct link_list *links, const struct link_board *board, struct error *err);

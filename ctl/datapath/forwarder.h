@@ -1,4 +1,5 @@
-/* The forwarding core compiled for userspace: one router's verdict on one packet. It does no I/O.
+/*
+ * The forwarding core compiled for userspace: one router's verdict on one packet. It does no I/O.
  */
 #pragma once
 

@@ -195,7 +195,7 @@ static void read_notifications(int fd, short events, void *arg)
 
 	for (int turn = 0; turn < NOTIFICATIONS_PER_TURN; turn++) {
 		int len = recv(fd, &answer, sizeof(answer), MSG_DONTWAIT | MSG_TRUNC);
-		bool lost = len<0 ? errno == ENOBUFS : len>(int) sizeof(answer);
+		bool lost = (len < 0 && errno == ENOBUFS) || len > (int)sizeof(answer);
 
 		if (lost)
 			report_loss(watch, fd);

@@ -7,7 +7,8 @@
 
 /* Once before netns_create(). */
 bool netns_prepare(struct error *err);
-/* `settings` is a NULL-ended list of "ipv4/ip_forward=0". Those that the kernel lacks are skipped.
+/*
+ * `settings` is a NULL-ended list of "ipv4/ip_forward=0". Those that the kernel lacks are skipped.
  */
 bool netns_create(const char *name, const char *const *settings, struct error *err);
 /* Also one that was only half made. It ends with the last process in it. */
@@ -18,7 +19,8 @@ GPtrArray *netns_list(const char *prefix, struct error *err);
 /* A descriptor, or -1. */
 int netns_open(const char *name, struct error *err);
 
-/* `auto_return int home = netns_enter(...)` is back at the end of its scope. -1 if it never left.
+/*
+ * `auto_return int home = netns_enter(...)` is back at the end of its scope. -1 if it never left.
  */
 #define auto_return __attribute__((cleanup(netns_return), unused))
 int netns_enter(const char *name, struct error *err);

@@ -1,8 +1,7 @@
 #include "router/roster.h"
 
 #define PRESENT_FOR MINUTE
-/* A silent host gets a packet now and then, to which it may reply, until the buffer is this full.
- */
+/* A silent host gets a packet now and then, to which it may reply, up to this backlog. */
 #define TRY_INTERVAL SECOND
 #define TRY_BELOW 85
 

@@ -1,4 +1,5 @@
-/* The `metrics` role: serves what every instance of the AS on this machine reports, to Prometheus.
+/*
+ * The `metrics` role: serves what every instance of the AS on this machine reports, to Prometheus.
  */
 #pragma once
 

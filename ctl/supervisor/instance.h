@@ -1,4 +1,5 @@
-/* The keepers and children that one `graft run` holds, and the step from one revision to the next.
+/*
+ * The keepers and children that one `graft run` holds, and the step from one revision to the next.
  */
 #pragma once
 
@@ -6,7 +7,8 @@
 
 struct instance;
 
-/* `failure` is NULL if every child runs the revision. Otherwise the one before is in force again.
+/*
+ * `failure` is NULL if every child runs the revision. Otherwise the one before is in force again.
  */
 typedef void instance_settled(void *arg, const char *failure);
 

@@ -1,4 +1,5 @@
-/* systemd's notification protocol, which `graft lab` listens to as well. Silent without a listener.
+/*
+ * systemd's notification protocol, which `graft lab` listens to as well. Silent without a listener.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
-/* One child as the parent sees it: started, told of reloads, asked for reports, restarted, ended.
+/*
+ * One child as the parent sees it: started, told of reloads, asked for reports, restarted, ended.
  */
 #pragma once
 

@@ -244,6 +244,8 @@ static void on_trc(void *arg, const struct rpc_result *result)
 		on_verdict(fetch, NULL, result->error);
 	else if (response->trc.len == 0)
 		on_verdict(fetch, NULL, "the peer does not have it");
+	else if (response->trc.len > PKI_MAX_FILE_SIZE)
+		on_verdict(fetch, NULL, "the peer sent more than any TRC may hold");
 	else
 		fetch->inspection = inspect_update(fetcher->inspector, bytes_of_pb(response->trc),
 		                                   trust_store_trc(fetcher->store, held),

@@ -38,7 +38,8 @@ __attribute__((constructor)) static void map_offset(int argc, char **argv)
 
 int clock_gettime(clockid_t id, struct timespec *tp)
 {
-	/* ASan's allocator asks before the constructor has run, and dlsym() would enter it again.
+	/*
+	 * ASan's allocator asks before the constructor has run, and dlsym() would enter it again.
 	 */
 	int result = true_clock ? true_clock(id, tp) : (int)syscall(SYS_clock_gettime, id, tp);
 

@@ -163,14 +163,16 @@ class Soak:
     def _await_paths(self, changes: list[Fault]) -> None:
         connected = self._network.connected(
             [fault.target for fault in self._saboteur.active if fault.disables])
+        sample = self._sample(changes, connected)
         pool, changed = ThreadPoolExecutor(PROBES_AT_ONCE), time.monotonic()
         try:
-            trials = sorted(filter(None, pool.map(lambda each: self._try(changed, *each),
-                                                  self._sample(changes, connected))))
+            trials = sorted(filter(None, pool.map(lambda each: self._try(changed, *each), sample)))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
         if trials:
             self._judge(trials, len(connected))
+        elif sample:
+            self._fail("no probe of this round could begin in time")
 
     def _judge(self, trials: list[Trial], connected: int) -> None:
         last = trials[-1]

@@ -181,7 +181,8 @@ static void a_callback_may_free_the_node(void **state)
 	assert_int_equal(g_hash_table_size(pair->server->peers), 0);
 }
 
-/* Requests count even when their callers have left, or cancelling would be a way round the limit.
+/*
+ * Requests count even when their callers have left, or cancelling would be a way round the limit.
  */
 static void a_peer_cannot_pile_up_requests(void **state)
 {
