@@ -277,7 +277,7 @@ static int ask_daemon_from(struct ip host, const struct endpoint *daemon)
 	int fd = socket(AF_INET, SOCK_STREAM, 0);
 
 	endpoint_to_sockaddr(daemon, &to);
-	assert_true(bind(fd, (struct sockaddr *)&from, len) == 0 &&
+	assert_true(fd >= 0 && bind(fd, (struct sockaddr *)&from, len) == 0 &&
 	            connect(fd, (struct sockaddr *)&to, len) == 0 &&
 	            send(fd, request, sizeof(request) - 1, 0) > 0);
 	return fd;
