@@ -38,7 +38,7 @@ static void seeds_are_accepted_and_no_input_does_harm(void **arg)
 	g_autoptr(GRand) random = g_rand_new_with_seed(1);
 	void *state = target->set_up(seeds);
 
-	assert_true(seeds->len > 0);
+	g_assert(seeds->len > 0);
 	for (unsigned i = 0; i < seeds->len; i++)
 		if (!run(target, state, bytes_of(seeds->pdata[i])))
 			fail_msg("seed %u is refused", i);
