@@ -1,5 +1,7 @@
 #include "beacon/addressee.h"
 
+#include "beacon/first_advice.h"
+
 #define MAX_ADDRESSEES 8
 /* Each new epoch has us offer again all that was declined. */
 #define EPOCH_INTERVAL (30 * SECOND)
@@ -50,11 +52,16 @@ void addressees_forget(GQueue *known)
 }
 
 /* An epoch that comes too soon is only put off, since all later advice repeats it. */
-void addressee_hear(struct addressee *self, struct receipt receipt, struct bytes wire)
+void addressee_hear(struct addressee *self, struct receipt receipt, struct bytes current,
+                    struct bytes first)
 {
 	struct advice advice;
 
-	if (!advice_decode(wire, &advice))
+	if (advice_decode(current, &advice))
+		self->kind = KIND_CURRENT;
+	else if (first_advice_decode(first, &advice))
+		self->kind = KIND_FIRST;
+	else
 		return;
 	if (advice.epoch != self->epoch &&
 	    rate_limit_allows(&self->epochs, EPOCH_INTERVAL, EPOCH_BURST, monotonic_time()))

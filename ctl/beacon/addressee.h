@@ -7,12 +7,19 @@
 #include "beacon/select.h"
 #include "scion/socket.h"
 
+enum advice_kind {
+	KIND_UNKNOWN,
+	KIND_FIRST, /* see first_advice.h */
+	KIND_CURRENT
+};
+
 struct addressee {
 	struct remote remote;
 	uint64_t connection; /* another one means that it has restarted */
 	outlet *outlet;
 	uint8_t epoch; /* of its advice, as far as we have followed it */
-	struct rate_limit epochs;
+	enum advice_kind kind;
+	struct rate_limit epochs, notices;
 };
 
 /* Puts the instance at the head of `known`, with an empty outlet unless it was there. */
@@ -22,5 +29,6 @@ struct addressee *addressee_at(const GQueue *known, const struct scion_addr *add
 void addressees_expire(GQueue *known, nanos now);
 void addressees_forget(GQueue *known);
 
-/* As outlet_hear(). What is empty or malformed is ignored. */
-void addressee_hear(struct addressee *self, struct receipt receipt, struct bytes wire);
+/* As outlet_hear(), from the two fields of a message. What is empty or malformed is ignored. */
+void addressee_hear(struct addressee *self, struct receipt receipt, struct bytes current,
+                    struct bytes first);

@@ -1,6 +1,8 @@
 #include "beacon/courier.h"
 
 #include "beacon/addressee.h"
+#include "beacon/first_advice.h"
+#include "beacon/withdrawal.h"
 #include "rpc/methods.h"
 
 #define WINDOW 32 /* parcels being signed or sent at once */
@@ -9,6 +11,10 @@
 /* The draft's fast recovery; it doubles up to the interval. */
 #define FIRST_RETRY (250 * MILLISECOND)
 #define MAX_WAIT_INTERVALS 12 /* for a parcel's turn */
+#define MAX_WAITING 65536
+/* Notices come with each of the neighbour's own beacons, and it may set a brisker pace than we. */
+#define NOTICES_PER_INTERVAL 4
+#define NOTICES_BURST 16
 
 struct parcel {
 	GList link;
@@ -52,11 +58,21 @@ static struct addressee *addressee_of(const courier *self)
 	return self->addressees.head ? self->addressees.head->data : NULL;
 }
 
+static bool advises_in(const courier *self, enum advice_kind kind)
+{
+	return addressee_of(self) && addressee_of(self)->kind == kind;
+}
+
+bool courier_only_pushes(const courier *self)
+{
+	return advises_in(self, KIND_FIRST);
+}
+
 static GBytes *notices_for(const struct parcel *parcel)
 {
 	const courier *self = parcel->owner;
 
-	return parcel == &self->greeting && courier_outlet(self)
+	return parcel == &self->greeting && advises_in(self, KIND_CURRENT)
 	               ? outlet_notices(courier_outlet(self),
 	                                stock_pool(self->site->stock, FOR_PROPAGATION))
 	               : g_bytes_new(NULL, 0);
@@ -68,12 +84,15 @@ static struct rpc_call *call_beacon(struct parcel *parcel, const segment *seg,
 	const struct beacon_site *site = parcel->owner->site;
 	struct advice_wire advice = stock_advice(site->stock, segment_origin(seg),
 	                                         parcel->withdraws ? ADVICE_WITHDRAWN : 0);
+	struct advice_wire first = first_advice_from(advice);
 	g_autoptr(GBytes) notices = notices_for(parcel);
 	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
 
 	request.notices = pb_bytes(bytes_of(notices));
 	request.segment = pb_bytes(seg->raw);
 	request.advice = pb_bytes((struct bytes){advice.data, advice.len});
+	if (!advises_in(parcel->owner, KIND_CURRENT))
+		request.first_advice = pb_bytes((struct bytes){first.data, first.len});
 	return rpc_call(site->node, target, &rpc_beacon, &request, timeout, done, parcel);
 }
 
@@ -136,14 +155,22 @@ static void start_over(courier *self)
 	addressees_forget(&self->addressees);
 }
 
+/* So that the next round picks it again. */
+static void retract(const struct parcel *parcel)
+{
+	(parcel->withdraws ? withdrawal_retract : outlet_retract)(courier_outlet(parcel->owner),
+	                                                          parcel->receipt);
+}
+
 /* Behind a slow addressee, every refresh would else lengthen the queue. They are chosen anew. */
 static void drop_stale(courier *self)
 {
 	nanos stale = monotonic_time() - MAX_WAIT_INTERVALS * self->interval;
 
 	for (struct parcel *parcel;
-	     (parcel = g_queue_peek_head(&self->waiting)) && parcel->queued_at < stale;) {
-		outlet_retract(courier_outlet(self), parcel->receipt);
+	     (parcel = g_queue_peek_head(&self->waiting)) &&
+	     (parcel->queued_at < stale || self->waiting.length > MAX_WAITING);) {
+		retract(parcel);
 		parcel_free(g_queue_pop_head_link(&self->waiting)->data);
 	}
 }
@@ -170,7 +197,7 @@ static void parcel_finish(struct parcel *parcel, enum outcome outcome, bool try_
 	if (outcome == OUTCOME_DELIVERED)
 		self->record.last_delivery = monotonic_time();
 	if (try_again)
-		outlet_retract(courier_outlet(self), parcel->receipt);
+		retract(parcel);
 	g_queue_unlink(&self->moving, &parcel->link);
 	parcel_free(parcel);
 	if (outcome == OUTCOME_UNANSWERED) {
@@ -188,23 +215,35 @@ void courier_hear(courier *self, const struct rpc_request *request, isd_as origi
 
 	if (!adviser)
 		return;
-	addressee_hear(adviser, (struct receipt){origin}, bytes_of_pb(message->advice));
-	outlet_hear_notices(adviser->outlet, stock_pool(self->site->stock, FOR_PROPAGATION),
-	                    bytes_of_pb(message->notices), wall_time(), wanted);
+	addressee_hear(adviser, (struct receipt){origin}, bytes_of_pb(message->advice),
+	               bytes_of_pb(message->first_advice));
+	if (message->notices.len > 0 && origin == adviser->remote.addr.ia &&
+	    rate_limit_allows(&adviser->notices, self->interval / NOTICES_PER_INTERVAL,
+	                      NOTICES_BURST, monotonic_time()))
+		outlet_hear_notices(adviser->outlet, stock_pool(self->site->stock, FOR_PROPAGATION),
+		                    bytes_of_pb(message->notices), wall_time(), wanted);
+}
+
+/* The answer to a withdrawal must not pass for a verdict on the beacon. */
+static void hear_answer(const struct parcel *parcel, const Pb__BeaconResponse *response)
+{
+	struct receipt receipt = {parcel->receipt.origin,
+	                          parcel->withdraws ? 0 : parcel->receipt.key};
+
+	addressee_hear(addressee_of(parcel->owner), receipt, bytes_of_pb(response->advice),
+	               bytes_of_pb(response->first_advice));
 }
 
 /* What the addressee calls invalid is not offered again before it is refreshed. */
 static void parcel_answered(void *arg, const struct rpc_result *result)
 {
 	struct parcel *parcel = arg;
-	struct addressee *addressee = addressee_of(parcel->owner);
 
 	parcel->call = NULL;
 	if (result->status == RPC_INVALID_ARGUMENT)
-		outlet_note_refusal(addressee->outlet, parcel->receipt);
+		outlet_note_refusal(courier_outlet(parcel->owner), parcel->receipt);
 	if (result->status == RPC_OK && parcel->what.egress)
-		addressee_hear(addressee, parcel->receipt,
-		               bytes_of_pb(((const Pb__BeaconResponse *)result->response)->advice));
+		hear_answer(parcel, result->response);
 	parcel_finish(parcel, outcome_of(result),
 	              result->status != RPC_OK && result->status != RPC_INVALID_ARGUMENT);
 }
@@ -221,7 +260,6 @@ static void parcel_signed(void *arg, const segment *extended, const char *why)
 		parcel_finish(parcel, OUTCOME_UNSIGNED, true);
 }
 
-/* The answer to a withdrawal must not pass for a verdict on the beacon, so it names none. */
 void courier_send(courier *self, const struct candidate *c, const pool *from, uint16_t egress)
 {
 	struct parcel *parcel = g_new(struct parcel, 1);
@@ -229,7 +267,7 @@ void courier_send(courier *self, const struct candidate *c, const pool *from, ui
 	*parcel = (struct parcel){{.data = parcel},
 	                          self,
 	                          extension_of(c, from, egress),
-	                          .receipt = {candidate_origin(c), c->suspended ? 0 : c->key},
+	                          .receipt = receipt_for(c),
 	                          .withdraws = c->suspended,
 	                          .queued_at = monotonic_time()};
 	segment_ref(parcel->what.beacon);

@@ -76,6 +76,9 @@ void courier_send(courier *self, const struct candidate *c, const pool *from, ui
  */
 void courier_hear(courier *self, const struct rpc_request *request, isd_as origin, GArray *wanted);
 
+/* Whether the addressee is of the first release, which takes no requests or withdrawals. */
+bool courier_only_pushes(const courier *self);
+
 const struct courier_record *courier_record(const courier *self);
 /* Whether anything was delivered within the last two intervals. */
 bool courier_is_served(const courier *self);

@@ -1,15 +1,9 @@
 #include "beacon/policy.h"
 
-static bool matches(isd_as pattern, isd_as ia)
-{
-	return (!ISD_OF(pattern) || ISD_OF(pattern) == ISD_OF(ia)) &&
-	       (!AS_OF(pattern) || AS_OF(pattern) == AS_OF(ia));
-}
-
 static bool visits(const struct candidate *c, isd_as pattern)
 {
 	FOR_EACH(link, c->links, c->link_count)
-		if (matches(pattern, link->ia))
+		if (ia_fits(pattern, link->ia))
 			return true;
 	return false;
 }
@@ -59,7 +53,7 @@ const char *policy_objection(const struct policy_config *policy, const struct ca
 static bool may_transit(const struct policy_config *policy, isd_as from, isd_as to)
 {
 	FOR_EACH(rule, policy->transit, policy->transit_count)
-		if (matches(rule->from, from) && matches(rule->to, to))
+		if (ia_fits(rule->from, from) && ia_fits(rule->to, to))
 			return rule->allow;
 	return true;
 }

@@ -116,7 +116,8 @@ static void serve_neighbour(const struct propagation *self, struct selection_que
 	}
 	if (outlets->len == 0)
 		return;
-	if (stock_advises(self->site->stock))
+	if (stock_advises(self->site->stock) &&
+	    !courier_only_pushes(((struct egress *)open->pdata[0])->courier))
 		withdrawals_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
 	select_due(&query, (outlet **)outlets->pdata, outlets->len, picks);
 	if (policy_advises(query.pool->options.policy))
@@ -138,7 +139,8 @@ static void request_paths(const struct propagation *self, const struct selection
 	size_t count = 0;
 
 	FOR_EACH_EGRESS(egress, self)
-		if (is_open(egress) && outlet_is_advised(courier_outlet(egress->courier)))
+		if (is_open(egress) && !courier_only_pushes(egress->courier) &&
+		    outlet_is_advised(courier_outlet(egress->courier)))
 			inlets[count++] =
 				(struct inlet){outlet_ledger(courier_outlet(egress->courier),
 			                                     query->shelf->origin),

@@ -1,5 +1,6 @@
 #include "beacon/reception.h"
 
+#include "beacon/first_advice.h"
 #include "beacon/tally.h"
 #include "rpc/methods.h"
 
@@ -49,18 +50,26 @@ static enum rpc_status status_for(enum beacon_fate fate)
 	return fate == FATE_UNTRUSTED ? RPC_FAILED_PRECONDITION : RPC_INVALID_ARGUMENT;
 }
 
+static struct bytes advice_with(const struct arrival *arrival)
+{
+	return bytes_of_pb(((const Pb__BeaconRequest *)arrival->request->message)->advice);
+}
+
 /* Advice on an origin that has no shelf is dropped, or made-up origins could fill the outlet. */
 static void exchange_advice(const struct arrival *arrival)
 {
 	const struct reception *self = arrival->owner;
 	const struct stock *stock = self->site->stock;
 	struct advice_wire ours = stock_answer(stock, arrival->seg);
+	struct advice_wire first = first_advice_from(ours);
 	Pb__BeaconResponse response = PB__BEACON_RESPONSE__INIT;
 	isd_as origin = segment_origin(arrival->seg);
 
 	if (pool_shelf(stock_pool(stock, FOR_PROPAGATION), origin))
 		self->advised(self->arg, arrival->request, origin);
 	response.advice = pb_bytes((struct bytes){ours.data, ours.len});
+	if (advice_with(arrival).len == 0)
+		response.first_advice = pb_bytes((struct bytes){first.data, first.len});
 	rpc_reply(arrival->request, &response);
 }
 
@@ -85,6 +94,17 @@ static void conclude(struct arrival *arrival, enum beacon_fate fate)
 	g_free(arrival);
 }
 
+/* A sibling may not have been told yet. */
+static bool revives_withdrawn(const struct arrival *arrival)
+{
+	const struct beacon *held =
+		arrival->from == FROM_SIBLING
+			? stock_find(arrival->owner->site->stock, &arrival->seg->id)
+			: NULL;
+
+	return held && held->withdrawn && held->seg->timestamp >= arrival->seg->timestamp;
+}
+
 /* FATE_ACCEPTED if only the signatures remain. Asked again after each wait, as things change. */
 static enum beacon_fate examine(struct arrival *arrival)
 {
@@ -97,6 +117,8 @@ static enum beacon_fate examine(struct arrival *arrival)
 	                                      wall_time(), &arrival->why);
 	const char *objection = NULL;
 
+	if (fate == FATE_ACCEPTED && revives_withdrawn(arrival))
+		return FATE_REDUNDANT;
 	if (fate == FATE_ACCEPTED)
 		fate = fates[stock_judge(site->stock, arrival->seg, arrival->ingress, &objection)];
 	if (objection)
@@ -234,11 +256,6 @@ static uint16_t far_end(const as_config *as, const struct rpc_request *request)
 	    !config_interface(as, request->interface))
 		return 0;
 	return g_ntohs(back.hops[1].cons_egress);
-}
-
-static struct bytes advice_with(const struct arrival *arrival)
-{
-	return bytes_of_pb(((const Pb__BeaconRequest *)arrival->request->message)->advice);
 }
 
 static bool is_withdrawal(const struct arrival *arrival)

@@ -40,3 +40,11 @@ void withdrawals_due(const struct selection_query *query, outlet *const *outlets
 		}
 	}
 }
+
+void withdrawal_retract(outlet *out, struct receipt receipt)
+{
+	struct delivery *sent = ledger_find(outlet_ledger(out, receipt.origin), receipt.key);
+
+	if (sent && sent->standing == STANDING_WITHDRAWN)
+		sent->standing = STANDING_KEPT;
+}

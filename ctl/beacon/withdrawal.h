@@ -10,3 +10,5 @@
 /* As select_due(). A pick whose candidate is suspended is a withdrawal. */
 void withdrawals_due(const struct selection_query *query, outlet *const *outlets,
                      size_t outlet_count, GArray *picks);
+/* It did not arrive, and is due again. */
+void withdrawal_retract(outlet *out, struct receipt receipt);

@@ -120,12 +120,17 @@ static void serve_beacon(void *arg, struct rpc_request *request)
 	struct advice theirs = {0};
 
 	advice_decode(bytes_of_pb(message->advice), &theirs);
-	response.advice = advice_of(neighbour);
+	*(neighbour->first_release ? &response.first_advice : &response.advice) =
+		advice_of(neighbour);
 
 	GPtrArray *into =
 		theirs.flags & ADVICE_WITHDRAWN ? neighbour->withdrawn : neighbour->beacons;
 	bool passed_on = collect(into, message->segment, FORM_BEACON)->entry_count > 1;
 
+	if (passed_on)
+		advice_decode(bytes_of_pb(neighbour->first_release ? message->first_advice
+		                                                   : message->advice),
+		              &neighbour->heard);
 	if (passed_on && neighbour->unanswered) {
 		g_ptr_array_add(neighbour->unanswered, request);
 	} else if (passed_on && neighbour->failures) {
@@ -176,7 +181,8 @@ void neighbour_send(struct neighbour *neighbour, const struct remote *to, struct
 	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
 
 	request.segment = pb_bytes(beacon);
-	request.advice = advice_of(neighbour);
+	*(neighbour->first_release ? &request.first_advice : &request.advice) =
+		advice_of(neighbour);
 	rpc_call(neighbour->node, (struct rpc_target){.scion = to}, &rpc_beacon, &request,
 	         20 * SECOND, done, arg);
 }

@@ -20,6 +20,8 @@ struct neighbour {
 	GPtrArray *beacons, *registered;
 	GPtrArray *withdrawn;      /* in place of `beacons`, if so marked */
 	struct advice_wire advice; /* goes with its beacons and its answers */
+	bool first_release;        /* it knows only the first field for advice */
+	struct advice heard;       /* with the last beacon of another AS */
 	unsigned failures;         /* so many beacons of others are yet to be refused */
 	GPtrArray *unanswered; /* while this is set, it takes the requests with others' beacons */
 };

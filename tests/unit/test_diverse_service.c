@@ -142,6 +142,37 @@ static void a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again(v
 	AWAIT(r, own_segments(r, "core") == 1);
 }
 
+static void a_withdrawal_that_failed_is_repeated(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
+
+	advise(r, 2, (struct advice){ADVICE_KEPT});
+	rig_feed(r, BY_ONE, 0);
+	await_exactly(r, 1, BY_ONE " 2>");
+	neighbour_at(r->around, 2)->failures = 2;
+	withdraw(r, BY_ONE);
+	AWAIT(r, withdrawn_at(r, 2)->len >= 3);
+	await_rounds(r, 2, 4);
+	assert_int_equal(withdrawn_at(r, 2)->len, 3);
+}
+
+static void the_first_release_is_advised_and_heard_but_sent_no_withdrawal(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
+	struct neighbour *old = neighbour_at(r->around, 2);
+
+	old->first_release = true;
+	advise(r, 2, (struct advice){ADVICE_KEPT, .quota = 20});
+	for (unsigned exit = 4; exit <= 7; exit++) {
+		rig_feed(r, text_of("2-30 %u>7 1-20 1>1 1-10", exit).chars, 0);
+		await_exactly(r, 1, text_of("2-30 %u>7 1-20 1>1 1-10 2>", exit).chars);
+	}
+	assert_true(exits_have(&old->heard.exits, 7));
+	withdraw(r, BY_ONE);
+	await_exactly(r, 1, BY_ONE " 2>");
+	assert_int_equal(old->withdrawn->len, 0);
+}
+
 static void a_withdrawal_outlasts_a_reload_and_a_restart(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
@@ -228,6 +259,8 @@ int main(void)
 			a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again),
 		cmocka_unit_test(
 			a_silent_neighbour_gets_a_live_path_when_all_that_it_has_stop_getting_younger),
+		cmocka_unit_test(a_withdrawal_that_failed_is_repeated),
+		cmocka_unit_test(the_first_release_is_advised_and_heard_but_sent_no_withdrawal),
 		cmocka_unit_test(a_withdrawal_outlasts_a_reload_and_a_restart),
 		cmocka_unit_test(a_host_of_the_neighbour_can_neither_withdraw_nor_advise),
 		cmocka_unit_test(
