@@ -39,21 +39,27 @@ __noinline int mac_matches(__u64 input, __u64 exp_time, __u64 tag)
 	return constants.key_count > 1 && mac_under(1, input, exp_time, tag) == tag >> 16;
 }
 
-CORE bool cache_holds(const struct mac_cache_set *set, struct cached_hop hop)
+CORE bool same_hop(const struct cached_hop *a, struct cached_hop b)
+{
+	return !RARELY(a->tag != b.tag) && !RARELY(a->input != b.input);
+}
+
+CORE bool set_holds(const struct mac_cache_set *set, struct cached_hop hop)
 {
 #pragma unroll
 	for (int way = 0; way < MAC_CACHE_WAYS; way++)
-		if (!RARELY((set->ways[way].tag ^ hop.tag) | (set->ways[way].input ^ hop.input)))
+		if (same_hop(&set->ways[way], hop))
 			return true;
 	return false;
 }
 
-CORE void cache_enter(struct mac_cache_set *set, struct cached_hop hop)
+/* What was at home moves to a way that changes with time, so that rivals come to rest. */
+CORE void cache_enter(struct cpu_state *cpu, __u64 home, struct cached_hop hop)
 {
-#pragma unroll
-	for (int way = MAC_CACHE_WAYS - 1; way > 0; way--)
-		set->ways[way] = set->ways[way - 1];
-	set->ways[0] = hop;
+	struct cached_hop *ways = cpu->cache[home / MAC_CACHE_WAYS].ways;
+
+	ways[cpu->jiffies % MAC_CACHE_WAYS] = ways[home % MAC_CACHE_WAYS];
+	ways[home % MAC_CACHE_WAYS] = hop;
 }
 
 CORE bool mac_is_valid(const struct packet *p, bool remembered)
@@ -61,14 +67,16 @@ CORE bool mac_is_valid(const struct packet *p, bool remembered)
 	struct cpu_state *cpu = (struct cpu_state *)p->env;
 	struct cached_hop hop = cached_hop_of(p);
 	__u64 tag = egress_and_mac(p);
-	struct mac_cache_set *set = &cpu->cache[tag >> (64 - MAC_CACHE_BITS)];
+	__u64 home = tag >> (64 - MAC_CACHE_BITS - __builtin_ctz(MAC_CACHE_WAYS));
 
-	if (remembered && !RARELY(!cache_holds(set, hop)))
+	/* Most are found at home, where the CPU does not have to guess the way. */
+	if (remembered && (same_hop((const struct cached_hop *)cpu->cache + home, hop) ||
+	                   set_holds(&cpu->cache[home / MAC_CACHE_WAYS], hop)))
 		return true;
 	if (!mac_matches(hop.input, p->hop->exp_time, tag))
 		return false;
 	if (remembered)
-		cache_enter(set, hop);
+		cache_enter(cpu, home, hop);
 	return true;
 }
 

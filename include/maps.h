@@ -94,7 +94,7 @@ struct constants {
 #define MAC_CACHE_BITS 11
 #define MAC_CACHE_WAYS 4
 
-/* Hop fields whose MAC was found valid, the newest first. */
+/* Hop fields whose MAC was found valid. Each has a home way, but may be in any. */
 struct mac_cache_set {
 	struct cached_hop {
 		__u64 input, tag;

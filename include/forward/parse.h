@@ -51,8 +51,12 @@ CORE bool find_upper_layer(const struct packet *p, struct layer *layer)
 }
 
 /* HOST_LEN() of both together: the product has the sum of the two length codes in its middle. */
-CORE __u32 hosts_len(__u8 types)
+CORE __u32 hosts_len(__u32 types)
 {
+	/* Guessing the usual case lets the CPU read the path before it has read the types. */
+	if (!RARELY(types))
+		return 2 * HOST_LEN(HOST_IPV4);
+	OPAQUE(types);
 	return 8 + ((types & 0x33) * 0x11 >> 2 & 0x1c);
 }
 
@@ -110,9 +114,9 @@ CORE __u32 segments_with(__u32 lengths, __u32 hops)
 #define FIRST_SEGMENT 0x8000
 #define FIRST_TWO_SEGMENTS 0x808000
 
-CORE __u32 segment_count(__u32 lengths)
+CORE __u32 segment_count(__u32 meta)
 {
-	return (__u64)segments_with(lengths, 1) * RUNNING_SUM >> 31 & 3;
+	return 1 + at_least(meta & 63 << 6, 1) + at_least(meta & 63, 1);
 }
 
 /* Only a peering path, which has two segments, may have a segment of one hop field. */
@@ -135,7 +139,7 @@ CORE enum reason check_segments(struct packet *p, __u32 lengths)
 /* Points at the current hop field, which must be in the current segment. */
 CORE enum reason locate_hop(struct packet *p, __u32 lengths)
 {
-	__u32 infos_len = segment_count(lengths) * sizeof(struct info_field);
+	__u32 infos_len = segment_count(p->meta) * sizeof(struct info_field);
 	__u32 hops = p->path_offset + META_LEN + infos_len, bounds = lengths * RUNNING_SUM;
 	__u32 count = bounds >> 24, hop = META_HOP(p->meta);
 
