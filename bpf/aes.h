@@ -1,6 +1,8 @@
 /*
- * AES-128 by table lookup, for the one block of a hop field's MAC. A column of the state is a word
- * whose lowest byte is row 0. The controller makes the tables and the round keys.
+ * AES-128 by table lookup, for the one block of a hop field's MAC. Between rounds a column of the
+ * state is spread: each row has 16 bits, row 0 the lowest, and holds its byte's offset into a
+ * table. That spares most lookups a shift and a mask. The controller makes the tables and the round
+ * keys.
  */
 #pragma once
 
@@ -8,52 +10,67 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "columns are loaded from the packet");
 
-/* The S-box and MixColumns together, for the byte in `row` of a column. */
-CORE __u32 aes_mix(int row, __u64 column)
+/* The S-box and MixColumns together. To the verifier, an offset may be any 16 bits. */
+CORE __u64 aes_mix(const struct tables *base, int row, __u64 offset)
 {
-	__u64 offset = row ? column >> (8 * row - 2) & 0x3fc : (column & 0xff) << 2;
-	const volatile __u8 *entry = (const volatile __u8 *)&constants + offset;
-
-	OPAQUE(entry);
-	return ((const volatile struct constants *)entry)->aes_tables[row][0];
+	return ((const volatile struct tables *)field_at(base, offset))->aes[row][0];
 }
 
-/* The S-box alone, which is the second byte of the first table. The byte stays in its row. */
-CORE __u32 aes_substitute(int row, __u64 column)
+CORE __u64 offset_in_spread(__u64 column, int row)
 {
-	__u64 byte = column >> 8 * row & 0xff;
-
-	return (aes_mix(0, byte) >> 8 & 0xff) << 8 * row;
+	return row == 1 ? (__u32)column >> 16 : (__u16)(column >> 16 * row);
 }
 
-CORE void aes_round(__u64 state[4], const volatile __u32 key[4])
+CORE __u64 offset_in_packed(__u32 column, int row)
 {
-	__u64 next[4];
+	return (column >> 8 * row & 0xff) * sizeof(__u64);
+}
+
+/* Column by column, so that each is done with before the next takes a register. */
+CORE void aes_round(const struct tables *base, __u64 state[4], const volatile __u64 key[4],
+                    bool packed)
+{
+	__u64 next[4] = {key[0], key[1], key[2], key[3]};
 
 #pragma unroll
-	for (int i = 0; i < 4; i++)
-		next[i] = key[i] ^ aes_mix(0, state[i]) ^ aes_mix(1, state[(i + 1) % 4]) ^
-		          aes_mix(2, state[(i + 2) % 4]) ^ aes_mix(3, state[(i + 3) % 4]);
+	for (int i = 0; i < 16; i++) {
+		int column = i / 4, row = i % 4;
+
+		next[(column - row) & 3] ^= aes_mix(base, row,
+		                                    packed ? offset_in_packed(state[column], row)
+		                                           : offset_in_spread(state[column], row));
+		OPAQUE(next[(column - row) & 3]);
+	}
 #pragma unroll
 	for (int i = 0; i < 4; i++)
 		state[i] = next[i];
+}
+
+/* Byte `i` of the last round, which has the S-box alone. That is row 1 of the first table. */
+CORE __u64 aes_substitute(const struct tables *base, const __u64 state[4], int i)
+{
+	__u64 mixed = aes_mix(base, 0, offset_in_spread(state[(i / 4 + i) % 4], i % 4));
+
+	return offset_in_spread(mixed, 1) / sizeof(__u64) << 8 * i;
 }
 
 /* The first six bytes of the ciphertext. A global function, so that it is verified only once. */
 __noinline __u64 aes_mac(__u32 key_index, __u64 first_half, __u64 second_half)
 {
 	const volatile struct aes_key *key = &constants.keys[key_index & 1];
-	__u64 state[4] = {
-		(__u32)first_half ^ key->rounds[0][0], first_half >> 32 ^ key->rounds[0][1],
-		(__u32)second_half ^ key->rounds[0][2], second_half >> 32 ^ key->rounds[0][3]};
+	__u64 low = first_half ^ key->first[0], high = second_half ^ key->first[1];
+	__u64 state[4] = {low, low >> 32, high, high >> 32};
+	const struct tables *base = &tables;
+
+	OPAQUE(base); /* or its 64-bit address is loaded anew for each lookup */
+#pragma unroll
+	for (int round = 0; round < AES_FULL_ROUNDS; round++)
+		aes_round(base, state, key->spread[round], round == 0);
+
+	__u64 mac = key->last;
 
 #pragma unroll
-	for (int round = 1; round < 10; round++)
-		aes_round(state, key->rounds[round]);
-
-	__u32 low = aes_substitute(0, state[0]) | aes_substitute(1, state[1]) |
-	            aes_substitute(2, state[2]) | aes_substitute(3, state[3]);
-	__u32 high = aes_substitute(0, state[1]) | aes_substitute(1, state[2]);
-
-	return (low ^ key->rounds[10][0]) | (__u64)(__u16)(high ^ key->rounds[10][1]) << 32;
+	for (int i = 0; i < MAC_LEN; i++)
+		mac ^= aes_substitute(base, state, i);
+	return mac;
 }

@@ -11,6 +11,7 @@ CORE void tick(struct cpu_state *cpu)
 	if (RARELY(cpu->jiffies != jiffies)) {
 		cpu->jiffies = jiffies;
 		cpu->number = bpf_get_smp_processor_id();
+		cpu->monotonic_ns = bpf_ktime_get_coarse_ns();
 		cpu->wall_ms = bpf_ktime_get_tai_ns() / 1000000 - constants.tai_offset_ms;
 	}
 }

@@ -68,12 +68,12 @@ CORE bool would_bounce(struct xdp_md *ctx, __u32 number)
 }
 
 /* A token bucket, kept as the time at which it is full again. */
-CORE bool within_budget(struct xdp_counters *counters, __u64 class)
+CORE bool within_budget(struct xdp_counters *counters, __u64 class, __u64 now)
 {
 	if (class == PUNT_NEVER || class >= PUNT_CLASS_COUNT)
 		return false;
 
-	__u64 now = bpf_ktime_get_coarse_ns(), *full_at = &counters->budget_full_at[class];
+	__u64 *full_at = &counters->budget_full_at[class];
 
 	if (*full_at > now + PUNT_BURST_NS)
 		return false;
@@ -144,7 +144,7 @@ __noinline int punt_or_drop(struct xdp_md *ctx, __u64 link, __u64 reason)
 	if (class == PUNT_DATA && is_control(ctx, cpu->transit.scion_offset))
 		class = PUNT_CONTROL;
 
-	bool punted = within_budget(counters, class) && !would_bounce(ctx, link);
+	bool punted = within_budget(counters, class, cpu->monotonic_ns) && !would_bounce(ctx, link);
 
 	if (punted) {
 		counters->punted[reason]++;

@@ -69,14 +69,20 @@ static inline __attribute__((always_inline)) __u32 host_place(__be32 address)
 
 /* Global data, which the program reaches without a lookup. That is worth its fixed size. */
 struct tables {
+	__u64 aes[4][256];
 	struct xdp_link links[MAX_LINKS];
 	__u16 buckets[1 << BUCKET_BITS];
 	struct interface_entry interfaces[1 << 16];
 	struct near_host hosts[HOST_PLACES];
 };
 
+#define AES_FULL_ROUNDS 9
+
+/* See bpf/aes.h. */
 struct aes_key {
-	__u32 rounds[11][4]; /* the first has CMAC's subkey folded in */
+	__u64 first[2]; /* with CMAC's subkey folded in */
+	__u64 spread[AES_FULL_ROUNDS][4];
+	__u64 last; /* the MAC's six bytes of it */
 };
 
 struct constants {
@@ -88,7 +94,6 @@ struct constants {
 	struct services services;
 	__u32 key_count;
 	struct aes_key keys[2];
-	__u32 aes_tables[4][256];
 };
 
 #define MAC_CACHE_BITS 11
@@ -120,6 +125,7 @@ struct cpu_state {
 	__u64 number;
 	__u64 capture_until_ms; /* set by `graft capture` */
 	struct transit transit;
+	__u64 monotonic_ns; /* like wall_ms, as of the last jiffy */
 	__u8 chunk[CHECKSUM_CHUNK + 8];
 	struct mac_cache_set cache[1 << MAC_CACHE_BITS] CACHE_LINE;
 };

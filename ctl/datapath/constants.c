@@ -78,28 +78,6 @@ static bool chain_links(struct tables *table, size_t count, const __u64 *seeds)
 	return true;
 }
 
-bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
-                 const struct link_list *links, const struct link_board *board, struct error *err)
-{
-	for (size_t i = 0; i < MIN(links->count, MAX_LINKS); i++)
-		table->links[i] = xdp_link_of(link_entry_of(config, links, i, board),
-		                              &links->links[i].local, &links->links[i].remote);
-
-	size_t count = add_stranger_catchers(table, links);
-
-	if (count > MAX_LINKS)
-		return fail(err, "XDP takes at most %d links and local ports together", MAX_LINKS);
-	fill_interface_entries(table->interfaces, config, links);
-	constants->link_count = links->count;
-	for (int attempt = 0; attempt < MAX_SEED_ATTEMPTS; attempt++) {
-		FOR_EACH(seed, constants->seeds, SEED_COUNT)
-			*seed = (uint64_t)g_random_int() << 32 | g_random_int();
-		if (chain_links(table, count, constants->seeds))
-			return true;
-	}
-	return fail(err, "too many links have the same addresses and ports");
-}
-
 /* Multiplication by x in the field of FIPS 197. */
 static uint8_t twice(uint8_t byte)
 {
@@ -128,24 +106,38 @@ static void make_sbox(uint8_t sbox[256])
 	}
 }
 
-static void make_aes_tables(__u32 tables[4][256], const uint8_t sbox[256])
+/* A column in the form that bpf/aes.h describes. */
+static uint64_t spread(uint32_t column)
 {
+	uint64_t rows = 0;
+
+	for (int row = 0; row < 4; row++)
+		rows |= (column >> 8 * row & 0xff) * sizeof(uint64_t) << 16 * row;
+	return rows;
+}
+
+static void make_aes_tables(__u64 tables[4][256])
+{
+	uint8_t sbox[256];
+
+	make_sbox(sbox);
 	for (int i = 0; i < 256; i++) {
 		uint32_t once = sbox[i], doubled = twice(once);
 		uint32_t column = doubled | once << 8 | once << 16 | (doubled ^ once) << 24;
 
 		for (int row = 0; row < 4; row++)
-			tables[row][i] = rotate_left(column, 8 * row);
+			tables[row][i] = spread(rotate_left(column, 8 * row));
 	}
 }
 
 static void expand_key(struct aes_key *expanded, const struct forwarding_key *key,
                        const uint8_t sbox[256])
 {
-	uint8_t bytes[sizeof(*expanded)], round_constant = 1;
+	uint32_t rounds[AES_FULL_ROUNDS + 2][4];
+	uint8_t *bytes = (uint8_t *)rounds, round_constant = 1;
 
 	memcpy(bytes, key->aes, KEY_LEN);
-	for (size_t i = KEY_LEN; i < sizeof(bytes); i++) {
+	for (size_t i = KEY_LEN; i < sizeof(rounds); i++) {
 		size_t column = i % KEY_LEN / 4, row = i % 4;
 		uint8_t mixed = column ? bytes[i - 4] : sbox[bytes[i - row - 4 + (row + 1) % 4]];
 
@@ -157,8 +149,11 @@ static void expand_key(struct aes_key *expanded, const struct forwarding_key *ke
 	}
 	for (size_t i = 0; i < KEY_LEN; i++)
 		bytes[i] ^= key->subkey[i];
-	memcpy(expanded, bytes, sizeof(bytes));
-	explicit_bzero(bytes, sizeof(bytes));
+	memcpy(expanded->first, rounds[0], sizeof(expanded->first));
+	for (int i = 0; i < 4 * AES_FULL_ROUNDS; i++)
+		expanded->spread[i / 4][i % 4] = spread(rounds[1 + i / 4][i % 4]);
+	memcpy(&expanded->last, rounds[AES_FULL_ROUNDS + 1], MAC_LEN);
+	explicit_bzero(rounds, sizeof(rounds));
 }
 
 /* The only clock in BPF that follows the wall clock is TAI. */
@@ -183,7 +178,29 @@ void fill_constants(struct constants *constants, const as_config *config,
 #undef X
 	};
 	make_sbox(sbox);
-	make_aes_tables(constants->aes_tables, sbox);
 	for (size_t i = 0; i < keys->count; i++)
 		expand_key(&constants->keys[i], &keys->keys[i], sbox);
+}
+
+bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
+                 const struct link_list *links, const struct link_board *board, struct error *err)
+{
+	for (size_t i = 0; i < MIN(links->count, MAX_LINKS); i++)
+		table->links[i] = xdp_link_of(link_entry_of(config, links, i, board),
+		                              &links->links[i].local, &links->links[i].remote);
+
+	size_t count = add_stranger_catchers(table, links);
+
+	if (count > MAX_LINKS)
+		return fail(err, "XDP takes at most %d links and local ports together", MAX_LINKS);
+	make_aes_tables(table->aes);
+	fill_interface_entries(table->interfaces, config, links);
+	constants->link_count = links->count;
+	for (int attempt = 0; attempt < MAX_SEED_ATTEMPTS; attempt++) {
+		FOR_EACH(seed, constants->seeds, SEED_COUNT)
+			*seed = (uint64_t)g_random_int() << 32 | g_random_int();
+		if (chain_links(table, count, constants->seeds))
+			return true;
+	}
+	return fail(err, "too many links have the same addresses and ports");
 }

@@ -8,6 +8,6 @@
 void fill_constants(struct constants *constants, const as_config *config,
                     const struct forwarding_keys *keys);
 
-/* The interfaces, `links` in their order, and the entries that catch strangers. It picks seeds. */
+/* All but the hosts. `links` come first, then entries that catch strangers. It picks seeds. */
 bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
                  const struct link_list *links, const struct link_board *board, struct error *err);
