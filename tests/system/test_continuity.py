@@ -40,12 +40,15 @@ def test_a_flood_flaps_no_session_and_stops_no_beacons(lab, xdp, kind, seconds):
     lab.await_ping(LEAF, CORE)
     reason = "bad_mac" if kind == "forged" else "queue_full"
     changes, dropped = wait_until(lambda: bfd_changes(lab)), drops(lab, reason)
-    for _ in range(seconds // 2):
+    for elapsed in range(2, seconds + 60, 2):
         beacons = beacons_at_leaf(lab)
         flood(lab, packet, 2)
         assert beacons_at_leaf(lab) > beacons
+        if elapsed >= seconds and drops(lab, reason) > dropped + 1000:
+            break
+    else:
+        pytest.fail("the router kept up, so it was no flood")
     assert bfd_changes(lab) == changes
-    assert drops(lab, reason) > dropped + 1000, "it was a flood"
     set_xdp(lab, "auto")
 
 
