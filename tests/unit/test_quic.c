@@ -195,30 +195,48 @@ static void half_a_priority_update_does_no_harm(void **state)
 	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
 }
 
+static struct connection *newest_accepted(const struct pair *pair)
+{
+	return pair->server->accepted.tail->data;
+}
+
+static void abandon_connections(struct pair *pair, int count)
+{
+	rpc *own = pair->client;
+
+	for (int i = 0; i < count; i++) {
+		pair->client = pair_new_client(pair, CLIENT_IA);
+		assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+		RUN_UNTIL(pair, pair->server->held_bytes < KIB &&
+		                        !dialled(pair)->base.streams.head &&
+		                        !newest_accepted(pair)->streams.head);
+		dialled(pair)->leaves_silently = true;
+		rpc_free(pair->client);
+	}
+	pair->client = own;
+}
+
 static void abandoned_connections_make_room_before_busy_ones(void **state)
 {
 	struct pair *pair = *state;
 	struct outcome slow;
 
+	abandon_connections(pair, MAX_PEER_CONNECTIONS - 1);
 	pair->holding = true;
 	pair_start_call(pair, 1, 2 * PATIENT, &slow);
 	RUN_UNTIL(pair, pair->held.head);
 	pair->holding = false;
-	g_autoptr(rpc) patient = pair->client;
-	for (int i = 0; i < MAX_PEER_CONNECTIONS + 5; i++) {
-		pair->client = pair_new_client(pair, CLIENT_IA);
-		assert_int_equal(pair_call(pair, 1).status, RPC_OK);
-		RUN_UNTIL(pair, pair->server->held_bytes < KIB &&
-		                        !dialled(pair)->base.streams.head &&
-		                        !((struct connection *)pair->server->accepted.tail->data)
-		                                 ->streams.head);
-		dialled(pair)->leaves_silently = true;
-		g_clear_pointer(&pair->client, rpc_free);
-	}
+
+	/* It is made the least recently used. Had it come first, its call might have timed out. */
+	struct connection *busy = newest_accepted(pair);
+
+	g_queue_unlink(&busy->peer->connections, &busy->peer_link);
+	g_queue_push_head_link(&busy->peer->connections, &busy->peer_link);
+	abandon_connections(pair, 5);
 	assert_int_equal(pair->server->accepted.length, MAX_PEER_CONNECTIONS);
 	pair_answer_held(pair);
 	RUN_UNTIL(pair, slow.done);
-	assert_int_equal(slow.connection, 1);
+	assert_int_equal(slow.connection, MAX_PEER_CONNECTIONS);
 }
 
 static void record_datagram(void *arg, const struct datagram *datagram)
