@@ -112,7 +112,7 @@ def test_ping_and_traceroute_print_what_the_stock_tools_print_on_every_path(lab)
 
 def test_the_host_answers_the_stock_ping(lab):
     for source in (FAR, SIBLING):
-        lab.scion(source, "ping", "-c", 1, lab.host(LEAF))
+        lab.await_stock_ping(source, LEAF)
 
 
 def test_stock_tools_get_the_same_paths_from_the_daemon_api(lab):
