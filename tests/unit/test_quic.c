@@ -236,7 +236,8 @@ static void abandoned_connections_make_room_before_busy_ones(void **state)
 	assert_int_equal(pair->server->accepted.length, MAX_PEER_CONNECTIONS);
 	pair_answer_held(pair);
 	RUN_UNTIL(pair, slow.done);
-	assert_int_equal(slow.connection, MAX_PEER_CONNECTIONS);
+	assert_int_equal(slow.status, RPC_OK);
+	assert_int_equal(slow.connection, 1);
 }
 
 static void record_datagram(void *arg, const struct datagram *datagram)
