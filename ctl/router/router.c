@@ -112,6 +112,7 @@ static void rewire(struct router *router)
 		return;
 	liveness_pause(router->liveness);
 	router->wiring = wiring_new(router->settings, router->name, router->logbook, router->board);
+	wiring_inherit_limits(router->wiring, old);
 	wiring_set_devices(router->wiring, router->devices);
 	connect_bindings(router);
 	liveness_resume(router->liveness, router->wiring);

@@ -30,6 +30,12 @@ static void file_link(struct wiring *wiring, struct link *link)
 		wiring->internal = link;
 }
 
+static struct link *find_link(const struct wiring *wiring, struct endpoint local,
+                              struct endpoint remote)
+{
+	return g_hash_table_lookup(wiring->by_addresses, &(struct addresses){local, remote});
+}
+
 static struct link link_of(const struct link_spec *spec, struct logbook *logbook,
                            struct link_board *board)
 {
@@ -85,6 +91,18 @@ void wiring_free(struct wiring *wiring)
 	g_free(wiring);
 }
 
+void wiring_inherit_limits(struct wiring *wiring, const struct wiring *old)
+{
+	FOR_EACH(link, wiring->links, old ? wiring->count : 0) {
+		const struct link *before = find_link(old, link->spec->local, link->spec->remote);
+
+		if (before) {
+			link->errors = before->errors;
+			link->requests = before->requests;
+		}
+	}
+}
+
 void wiring_set_devices(struct wiring *wiring, const json_t *devices)
 {
 	const json_t *links = json_object_get(devices, "links"), *ifindex;
@@ -121,10 +139,8 @@ static bool is_stranger(const struct wiring *wiring, const struct link *link,
 struct link *wiring_arrival(const struct wiring *wiring, const struct binding *binding,
                             const struct endpoint *source, int device, enum reason *refusal)
 {
-	struct link *link = g_hash_table_lookup(wiring->by_addresses,
-	                                        &(struct addresses){binding->local, *source})
-	                            ?: g_hash_table_lookup(wiring->by_addresses,
-	                                                   &(struct addresses){binding->local});
+	struct link *link = find_link(wiring, binding->local, *source)
+	                            ?: find_link(wiring, binding->local, (struct endpoint){0});
 
 	if (!link)
 		return NULL;

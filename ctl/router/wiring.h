@@ -36,6 +36,8 @@ struct wiring {
 struct wiring *wiring_new(struct settings settings, const char *name, struct logbook *logbook,
                           struct link_board *board);
 void wiring_free(struct wiring *wiring);
+/* So that a change of devices or a reload grants no new burst of replies. `old` may be NULL. */
+void wiring_inherit_limits(struct wiring *wiring, const struct wiring *old);
 /* From the body of MESSAGE_DEVICES. */
 void wiring_set_devices(struct wiring *wiring, const json_t *devices);
 
