@@ -7,7 +7,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#define TIME_TO_SETTLE (30 * SECOND)
+#define TIME_TO_SETTLE MINUTE
 
 struct instance {
 	struct event_base *loop;
