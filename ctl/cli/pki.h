@@ -5,8 +5,6 @@
 #include "pki/files.h"
 #include "util/json.h"
 
-#define YEAR (365 * DAY)
-
 int pki_create(struct invocation *call);
 int pki_request(struct invocation *call);
 int pki_issue(struct invocation *call);

@@ -84,7 +84,7 @@ static bool read_common(struct request *r, struct error *err)
 	if (common->interval <= 0 || common->interval > MIN(common->duration, r->lifetime))
 		return fail(err,
 		            "--interval must be more than 0, and within --duration and --lifetime");
-	if (MAX(common->duration, common->warm_up) > 365 * DAY ||
+	if (MAX(common->duration, common->warm_up) > YEAR ||
 	    (common->duration + common->warm_up) / common->interval > MAX_INTERVALS)
 		return fail(err, "a run is at most a year and %d intervals long", MAX_INTERVALS);
 	common->policy.hop_lifetime = r->lifetime;

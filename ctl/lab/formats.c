@@ -63,7 +63,7 @@ static const struct key_type type_end = {parse_end};
 #define LINK(member) FIELD(struct topology_link, member)
 #define MTU_TYPE &type_number, .min = MIN_MTU, .max = MAX_MTU
 #define CONTROLS_TYPE &type_number, .min = 1, .max = MAX_TOPOLOGY_CONTROLS
-#define LIFETIME_TYPE &type_duration, .min = SECOND, .max = 365 * DAY
+#define LIFETIME_TYPE &type_duration, .min = SECOND, .max = YEAR
 #define ASES_OF(keys)                                                         \
 	LIST(topology, ases, as_count), .required = true, .label = &as_label, \
 		.max_count = MAX_TOPOLOGY_ASES, .section = keys

@@ -4,7 +4,7 @@
 #include <openssl/pem.h>
 #include <time.h>
 
-#define TIME_LIMIT (INT64_C(250) * 365 * (DAY / SECOND))
+#define TIME_LIMIT (250 * YEAR / SECOND)
 #define PEM_BEGIN "-----BEGIN "
 
 void crypto_abort(const char *where)

@@ -3,7 +3,6 @@
 #include "util/file.h"
 #include <openssl/rand.h>
 
-#define YEAR (365 * DAY)
 #define MASTER_KEY_LEN 16
 
 /* Where each kind goes in an AS directory. */

@@ -7,7 +7,7 @@
 #define MAX_QUORUM 255 /* the reference's limit; the draft's is 2047 */
 #define MAX_CERTIFICATES 1024
 #define MAX_ASES 4096
-#define MAX_GRACE_PERIOD (DAY * 365 * 40)
+#define MAX_GRACE_PERIOD (40 * YEAR)
 
 typedef struct {
 	uint64_t isd, serial, base;

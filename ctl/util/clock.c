@@ -9,9 +9,8 @@ static const struct unit {
 	const char *name;
 	nanos length;
 } units[] = {
-	{"y", 365 * DAY},    {"w", 7 * DAY}, {"d", DAY},          {"h", HOUR},
-	{"m", MINUTE},       {"s", SECOND},  {"ms", MILLISECOND}, {"us", MICROSECOND},
-	{"µs", MICROSECOND}, {"ns", 1},
+	{"y", YEAR},   {"w", 7 * DAY},      {"d", DAY},          {"h", HOUR},         {"m", MINUTE},
+	{"s", SECOND}, {"ms", MILLISECOND}, {"us", MICROSECOND}, {"µs", MICROSECOND}, {"ns", 1},
 };
 
 static nanos read_clock(clockid_t clock)
@@ -83,7 +82,7 @@ bool duration_parse(const char *text, nanos *duration, struct error *err)
 			sum += term;
 		} while (*rest);
 	}
-	if (!(sum <= 100 * 365 * DAY))
+	if (!(sum <= 100 * YEAR))
 		return fail(err, "'%s' is longer than 100 years", text);
 	*duration = (nanos)sum;
 	return true;

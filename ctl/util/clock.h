@@ -11,6 +11,7 @@ typedef int64_t nanos;
 #define MINUTE (60 * SECOND)
 #define HOUR (60 * MINUTE)
 #define DAY (24 * HOUR)
+#define YEAR (365 * DAY)
 
 /* Since 1970: for timestamps and validity. It can step. */
 nanos wall_time(void);

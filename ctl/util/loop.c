@@ -46,7 +46,7 @@ void timer_free(struct timer *timer)
 void timer_set(struct timer *timer, nanos delay)
 {
 	/* Rounded up: a timer that fires early would only be set again. */
-	int64_t micros = (CLAMP(delay, 0, 365 * DAY) + MICROSECOND - 1) / MICROSECOND;
+	int64_t micros = (CLAMP(delay, 0, YEAR) + MICROSECOND - 1) / MICROSECOND;
 
 	evtimer_add(timer->event, (&(struct timeval){micros / 1000000, micros % 1000000}));
 }

@@ -21,7 +21,7 @@ static struct credential certify(struct cast *cast, struct certificate_template 
 struct credential cast_authority(struct cast *cast, enum certificate_kind kind, isd_as ia,
                                  const struct credential *issuer)
 {
-	struct span validity = {cast->now - DAY, cast->now + 3650 * DAY};
+	struct span validity = {cast->now - DAY, cast->now + 10 * YEAR};
 
 	return certify(
 		cast, (struct certificate_template){kind, NULL, key_generate(CURVE_P256), validity},
@@ -69,7 +69,7 @@ static trc *sign_base(struct cast *cast)
 
 	trc_payload_init(&payload);
 	payload.id = (struct trc_id){1, 1, 1};
-	payload.validity = (struct span){cast->now - DAY, cast->now + 365 * DAY};
+	payload.validity = (struct span){cast->now - DAY, cast->now + YEAR};
 	payload.quorum = 2;
 	payload.description = g_strdup("Zürich");
 	g_array_append_vals(payload.core_ases, (isd_as[]){CORE_IA, OTHER_CORE_IA}, 2);

@@ -184,7 +184,7 @@ static void a_payload_keeps_the_rules_of_its_fields(void **state)
 		{"with only 2 sensitive", .quorum = 3},
 		{"neither a grace period nor votes", .base = 2},
 		{"not a valid TRC identifier", .base = 3},
-		{"does not cover", .longer = 3650 * DAY},
+		{"does not cover", .longer = 10 * YEAR},
 		{"ends before it begins", .longer = -366 * DAY},
 	};
 	struct error err;
