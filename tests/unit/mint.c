@@ -76,6 +76,12 @@ void mint_free(struct mint *mint)
 	g_free(mint);
 }
 
+int mint_tear_down(void **state)
+{
+	mint_free(*state);
+	return 0;
+}
+
 const segment *mint_entry(const struct mint *mint, const as_config *as,
                           const struct extension *what)
 {

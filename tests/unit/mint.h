@@ -14,6 +14,8 @@ struct mint {
 /* Two lists such as "1-10 2-20". The AS certificates last a year, or `lifetime`. */
 struct mint *mint_new(const char *core_ases, const char *other_ases, nanos lifetime);
 void mint_free(struct mint *mint);
+/* For cmocka, where the state is a mint. */
+int mint_tear_down(void **state);
 char *mint_folder(const struct mint *mint, isd_as ia);
 
 isd_as ia_of(const char *text);

@@ -316,12 +316,6 @@ static int set_up(void **state)
 	return 0;
 }
 
-static int tear_down(void **state)
-{
-	mint_free(*state);
-	return 0;
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -348,5 +342,5 @@ int main(void)
 		cmocka_unit_test(doctor_names_a_neighbour_and_a_core_that_do_not_answer),
 	};
 
-	return cmocka_run_group_tests(tests, set_up, tear_down);
+	return cmocka_run_group_tests(tests, set_up, mint_tear_down);
 }

@@ -240,12 +240,6 @@ static int set_up(void **state)
 	return 0;
 }
 
-static int tear_down(void **state)
-{
-	mint_free(*state);
-	return 0;
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -268,5 +262,5 @@ int main(void)
 		cmocka_unit_test(a_new_forwarding_key_is_news_to_those_downstream),
 	};
 
-	return cmocka_run_group_tests(tests, set_up, tear_down);
+	return cmocka_run_group_tests(tests, set_up, mint_tear_down);
 }

@@ -229,12 +229,6 @@ static int set_up(void **state)
 	return 0;
 }
 
-static int tear_down(void **state)
-{
-	mint_free(*state);
-	return 0;
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -255,5 +249,5 @@ int main(void)
 		cmocka_unit_test(a_flood_on_one_link_is_shed_and_delays_no_other),
 	};
 
-	return cmocka_run_group_tests(tests, set_up, tear_down);
+	return cmocka_run_group_tests(tests, set_up, mint_tear_down);
 }

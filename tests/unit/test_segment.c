@@ -373,12 +373,6 @@ static int set_up(void **state)
 	return 0;
 }
 
-static int tear_down(void **state)
-{
-	mint_free(*state);
-	return 0;
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -399,5 +393,5 @@ int main(void)
 		cmocka_unit_test(a_cancelled_verification_stays_silent),
 	};
 
-	return cmocka_run_group_tests(tests, set_up, tear_down);
+	return cmocka_run_group_tests(tests, set_up, mint_tear_down);
 }
