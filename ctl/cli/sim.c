@@ -12,7 +12,6 @@
 #include <unistd.h>
 
 #define GENERATED "generate:"
-#define MAX_SET_SIZE 10000
 #define MAX_INTERVALS 10000000
 
 struct request {

@@ -7,8 +7,6 @@
 #define DIVERSITY(member) FIELD(struct diversity_config, member)
 #define BEACONING(member) FIELD(struct beaconing_config, member)
 
-#define MAX_SET_SIZE 10000
-#define MAX_RULES 10000
 #define INTERVAL .min = 10 * MILLISECOND, .max = HOUR
 
 static const struct key control_keys[] = {

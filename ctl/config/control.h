@@ -4,6 +4,8 @@
 #include "config/entry.h"
 #include "util/clock.h"
 
+#define MAX_SET_SIZE 10000 /* of the beacons that a policy keeps or chooses */
+
 struct control_config {
 	struct entry entry;
 	struct endpoint daemon; /* where it serves the daemon API; no family if nowhere */
@@ -33,8 +35,7 @@ struct policy_config {
 	struct diversity_config diversity;
 	uint32_t best_set_size, candidate_set_size;
 	uint32_t max_hops, max_peers; /* no limit on peers if 0 */
-	uint32_t min_disjoint_links;  /* that a beacon must not share with each one chosen before it
-	                               */
+	uint32_t min_disjoint_links;  /* that a beacon must not share with each earlier choice */
 	nanos min_lifetime;           /* that a beacon must have left */
 	nanos hop_lifetime;           /* of the hop fields that we add */
 	bool allow_isd_loops;
@@ -53,8 +54,8 @@ bool policy_parse(const char *path, const char *text, struct policy_config *poli
 
 struct beaconing_config {
 	nanos origination_interval, propagation_interval, registration_interval;
-	nanos refresh_interval; /* how much younger a beacon that says nothing new must be to count
-	                         */
+	/* How much younger a beacon that says nothing new must be to count. */
+	nanos refresh_interval;
 	bool epic;
 	const char *note;
 	struct policy_config policy; /* only the defaults of the next four */

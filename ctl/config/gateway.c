@@ -11,7 +11,6 @@
 #define RULE_PREFIXES(member, count) LIST(struct prefix_rule, member, count), &type_prefix
 
 #define MAX_REMOTES 2000
-#define MAX_RULES 10000
 #define IPV6_MIN_MTU 1280
 
 static const char *const preferences[] = {"hops", "latency", NULL};

@@ -63,11 +63,10 @@ static const void *bfd_of_as(const void *router, const void *as)
 	return &((const as_config *)as)->bfd;
 }
 
-static const char *const link_types[] = {"", "core", "parent", "child", "peer", NULL};
 static const struct key interface_id = {"interface ID", INTERFACE(id), &type_number, .min = 1};
 static const struct key interface_keys[] = {
 	{"to", INTERFACE(neighbour), &type_ia, .required = true},
-	{"link", INTERFACE(link), &type_choice, .required = true, .choices = link_types},
+	{"link", INTERFACE(link), &type_choice, .required = true, .choices = link_type_names},
 	{"local", INTERFACE(local), &type_endpoint, .required = true},
 	{"remote", INTERFACE(remote), &type_endpoint, .required = true},
 	{"remote_interface", INTERFACE(remote_interface), &type_number, .always = true},
@@ -119,7 +118,7 @@ static void check_neighbour(struct reader *reader, const as_config *as,
 		blame(reader, interface->neighbour, "%s is this AS itself", ia_str(as->ia));
 	if (within_isd && ISD_OF(interface->neighbour) != ISD_OF(as->ia))
 		blame(reader, interface->neighbour, "a %s must be in ISD %u, like this AS",
-		      link_types[interface->link], ISD_OF(as->ia));
+		      link_type_name(interface->link), ISD_OF(as->ia));
 }
 
 static void check_underlay(struct reader *reader, struct interface_config *interface)

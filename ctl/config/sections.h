@@ -5,6 +5,7 @@
 #include "config/schema.h"
 
 #define MAX_ENTRIES 1024 /* of each kind */
+#define MAX_RULES 10000  /* in one list */
 #define MIN_MTU 576
 
 extern const struct section bfd_section, router_section, gateway_section;

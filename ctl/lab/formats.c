@@ -2,8 +2,8 @@
 #include "lab/topology.h"
 #include "util/text.h"
 
-#define MIN_MTU 1280
-#define MAX_MTU 9000
+#define MIN_TOPOLOGY_MTU 1280
+#define MAX_TOPOLOGY_MTU 9000
 #define MAX_LABEL 15
 
 static bool parse_label(const char *text, struct error *err)
@@ -61,7 +61,7 @@ static const struct key_type type_end = {parse_end};
 #define TOP(member) FIELD(topology, member)
 #define AS(member) FIELD(struct topology_as, member)
 #define LINK(member) FIELD(struct topology_link, member)
-#define MTU_TYPE &type_number, .min = MIN_MTU, .max = MAX_MTU
+#define MTU_TYPE &type_number, .min = MIN_TOPOLOGY_MTU, .max = MAX_TOPOLOGY_MTU
 #define CONTROLS_TYPE &type_number, .min = 1, .max = MAX_TOPOLOGY_CONTROLS
 #define LIFETIME_TYPE &type_duration, .min = SECOND, .max = YEAR
 #define ASES_OF(keys)                                                         \
@@ -71,10 +71,6 @@ static const struct key_type type_end = {parse_end};
 	LIST(topology, links, link_count), .max_count = MAX_TOPOLOGY_LINKS, .section = keys
 
 static const char *const versions[] = {[IP_UNSET] = "", [IP_V4] = "4", [IP_V6] = "6", NULL};
-static const char *const link_types[] = {
-	[LINK_NONE] = "",       [LINK_CORE] = "core", [LINK_PARENT] = "parent",
-	[LINK_CHILD] = "child", [LINK_PEER] = "peer", NULL,
-};
 static const struct key as_label = {"isd_as", AS(ia), &type_ia};
 
 static const struct key as_keys[] = {
@@ -96,9 +92,9 @@ static const struct key as_keys[] = {
 static const struct key link_keys[] = {
 	{"from", LINK(from), &type_end, .required = true},
 	{"to", LINK(to), &type_end, .required = true},
-	{"link", LINK(type), &type_choice, .choices = link_types, .required = true},
+	{"link", LINK(type), &type_choice, .choices = link_type_names, .required = true},
 	{"mtu", LINK(mtu), MTU_TYPE},
-	{"device_mtu", LINK(device_mtu), &type_number, .min = MIN_MTU, .max = UINT16_MAX},
+	{"device_mtu", LINK(device_mtu), &type_number, .min = MIN_TOPOLOGY_MTU, .max = UINT16_MAX},
 	{"ip", LINK(ip), &type_choice, .choices = versions},
 	{"switched", LINK(switched), &type_bool},
 	{"config", LINK(config), &type_node},
@@ -148,7 +144,7 @@ static const struct key topo_as_keys[] = {
 static const struct key topo_link_keys[] = {
 	{"a", LINK(from), &type_end, .required = true},
 	{"b", LINK(to), &type_end, .required = true},
-	{"linkAtoB", LINK(type), &type_choice, .choices = link_types, .required = true},
+	{"linkAtoB", LINK(type), &type_choice, .choices = link_type_names, .required = true},
 	{"mtu", LINK(mtu), MTU_TYPE},
 	{"underlay", LINK(ip), &type_choice, .choices = underlays},
 	{0},

@@ -304,12 +304,12 @@ struct text scion_addr_text(const struct scion_addr *addr)
 	return text_of("%s,%s", ia_str(addr->ia), host_text(&addr->host, addr->port).chars);
 }
 
+const char *const link_type_names[] = {
+	[LINK_NONE] = "",       [LINK_CORE] = "core", [LINK_PARENT] = "parent",
+	[LINK_CHILD] = "child", [LINK_PEER] = "peer", NULL,
+};
+
 const char *link_type_name(enum link_type type)
 {
-	static const char *const names[] = {
-		[LINK_NONE] = "none",   [LINK_CORE] = "core", [LINK_PARENT] = "parent",
-		[LINK_CHILD] = "child", [LINK_PEER] = "peer",
-	};
-
-	return names[type];
+	return link_type_names[type];
 }

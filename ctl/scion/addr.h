@@ -119,4 +119,6 @@ struct port_range {
 	uint16_t first, last;
 };
 
+/* By enum link_type, with "" for LINK_NONE; ended by NULL. */
+extern const char *const link_type_names[];
 const char *link_type_name(enum link_type type);
