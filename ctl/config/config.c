@@ -1,7 +1,5 @@
 /* The top level of the AS file. Each larger section has its tables in a file of its own. */
-#include "config/mistakes.h"
 #include "config/sections.h"
-#include "util/file.h"
 
 #define AS(member) FIELD(as_config, member)
 #define ENTRIES(member, count, keys)                                              \
@@ -93,14 +91,9 @@ as_config *config_parse(const char *path, const char *text, GString *mistakes)
 
 as_config *config_load(const char *path, GString *mistakes)
 {
-	struct error err;
-	g_autofree char *text = file_read_text(path, MAX_DOCUMENT_SIZE, &err);
+	g_autofree char *text = document_text(path, MAX_DOCUMENT_SIZE, mistakes);
 
-	if (!text) {
-		mistakes_add_alone(mistakes, NULL, err.text);
-		return NULL;
-	}
-	return config_parse(path, text, mistakes);
+	return text ? config_parse(path, text, mistakes) : NULL;
 }
 
 void config_free(as_config *config)

@@ -6,6 +6,7 @@
 
 #include "config/mistakes.h"
 #include "config/slip.h"
+#include "util/file.h"
 #include <yaml.h>
 
 /* What an alias brings with it. */
@@ -284,6 +285,16 @@ static node *read_stream(struct builder *builder)
 		root = g_steal_pointer(&next);
 	}
 	return NULL;
+}
+
+char *document_text(const char *path, size_t max_size, GString *mistakes)
+{
+	struct error err;
+	char *text = file_read_text(path, max_size, &err);
+
+	if (!text)
+		mistakes_add_alone(mistakes, NULL, err.text);
+	return text;
 }
 
 node *document_read(const char *text, struct mistakes *mistakes)

@@ -27,6 +27,8 @@ typedef struct node {
 
 struct mistakes;
 
+/* The text of a file in any format; NULL after adding a line to `mistakes`. */
+char *document_text(const char *path, size_t max_size, GString *mistakes);
 /* NULL if the text is not YAML. A duplicate key is a mistake too, but leaves a tree. */
 node *document_read(const char *text, struct mistakes *mistakes);
 char *document_print(const node *root);

@@ -2,7 +2,6 @@
 #include "config/gateway.h"
 #include "config/mistakes.h"
 #include "config/source.h"
-#include "util/file.h"
 
 #define PROBE_PORT 30856
 #define TRAFFIC_POLICY "/etc/scion/traffic.policy"
@@ -138,13 +137,11 @@ static bool import_rule(source *file, char *line, node *gateway, struct error *e
 
 static void import_routing_policy(struct import *import, char *path, node *gateway)
 {
-	struct error err;
-	g_autofree char *text = file_read_text(path, MAX_DOCUMENT_SIZE, &err);
+	g_autofree char *text = document_text(path, MAX_DOCUMENT_SIZE, import->mistakes);
 	g_auto(GStrv) lines = g_strsplit(text ?: "", "\n", -1);
 	struct mistakes mistakes = {path};
+	struct error err;
 
-	if (!text)
-		mistakes_add_alone(import->mistakes, NULL, err.text);
 	for (unsigned i = 0; lines[i]; i++)
 		if (!import_rule(&(source){import, path}, lines[i], gateway, &err))
 			mistakes_add(&mistakes, i + 1, "", err.text);

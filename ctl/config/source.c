@@ -3,7 +3,6 @@
 #include "config/mistakes.h"
 #include "config/slip.h"
 #include "config/toml.h"
-#include "util/file.h"
 #include "util/json.h"
 #include <stdarg.h>
 
@@ -64,14 +63,10 @@ static node *read_tree(const char *path, GString *out)
 {
 	bool toml = g_str_has_suffix(path, ".toml");
 	struct mistakes mistakes = {path};
-	struct error err;
-	g_autofree char *text =
-		file_read_text(path, toml ? MAX_TOML_SIZE : MAX_DOCUMENT_SIZE, &err);
+	g_autofree char *text = document_text(path, toml ? MAX_TOML_SIZE : MAX_DOCUMENT_SIZE, out);
 
-	if (!text) {
-		mistakes_add_alone(out, NULL, err.text);
+	if (!text)
 		return NULL;
-	}
 
 	g_autoptr(node) root = toml                              ? toml_read(text, &mistakes)
 	                       : g_str_has_suffix(path, ".json") ? read_json(text, &mistakes)

@@ -1,7 +1,7 @@
 /* After the keys are read: the checks across them, and what the file left unsaid. */
 #include "lab/topology.h"
+#include "config/mistakes.h"
 #include "lab/formats.h"
-#include "util/file.h"
 
 #define DEFAULT_MTU 1472
 
@@ -202,7 +202,7 @@ topology *topology_parse(const char *path, const char *text, GString *mistakes)
 	if (!reader_finish(reader, mistakes))
 		return NULL;
 	if (network->as_count == 0) {
-		g_string_append_printf(mistakes, "%s: ases: there are none\n", path);
+		mistakes_add_alone(mistakes, path, "ases: there are none");
 		return NULL;
 	}
 	return g_steal_pointer(&network);
@@ -210,14 +210,9 @@ topology *topology_parse(const char *path, const char *text, GString *mistakes)
 
 topology *topology_load(const char *path, GString *mistakes)
 {
-	struct error err;
-	g_autofree char *text = file_read_text(path, MAX_DOCUMENT_SIZE, &err);
+	g_autofree char *text = document_text(path, MAX_DOCUMENT_SIZE, mistakes);
 
-	if (!text) {
-		g_string_append_printf(mistakes, "%s\n", err.text);
-		return NULL;
-	}
-	return topology_parse(path, text, mistakes);
+	return text ? topology_parse(path, text, mistakes) : NULL;
 }
 
 void topology_free(topology *network)
