@@ -86,6 +86,7 @@ as_config *config_parse(const char *path, const char *text, GString *mistakes)
 		reader_fill(reader, root, &as_section, as);
 		complete(reader, as);
 	}
+	as->warnings = reader_warnings(reader);
 	return reader_finish(reader, mistakes) ? g_steal_pointer(&as) : NULL;
 }
 
@@ -101,6 +102,14 @@ void config_free(as_config *config)
 	if (config)
 		g_ptr_array_unref(config->memory);
 	g_free(config);
+}
+
+void config_log_warnings(const as_config *config)
+{
+	g_auto(GStrv) lines = g_strsplit(config->warnings, "\n", -1);
+
+	for (char **line = lines; *line && **line; line++)
+		log_warning("%s", *line);
 }
 
 char *config_print(const as_config *config)

@@ -107,6 +107,51 @@ static void take_census(struct census *census, as_config *as)
 	}
 }
 
+/* Takes the socket unless it is taken, and then returns by whom. */
+static const struct endpoint *occupy(struct census *census, const struct entry *entry,
+                                     const struct endpoint *endpoint)
+{
+	g_autofree char *socket = socket_name(entry, "udp", endpoint);
+	const struct endpoint *first = g_hash_table_lookup(census->sockets, socket);
+
+	if (!first)
+		g_hash_table_insert(census->sockets, g_steal_pointer(&socket), (void *)endpoint);
+	return first;
+}
+
+static void claim_default(struct census *census, const struct entry *entry,
+                          const struct endpoint *endpoint)
+{
+	struct reader *reader = census->reader;
+
+	if (origin_of(reader, *endpoint)->given || !endpoint->ip.family)
+		return;
+
+	const struct endpoint *first = occupy(census, entry, endpoint);
+
+	if (!first)
+		return;
+
+	g_autofree char *text = g_strdup_printf(
+		"defaults to %s, which line %u also uses, so one of the two cannot start; "
+		"a gateway takes the two ports after its address unless data and probe are set",
+		endpoint_str(endpoint), origin_of(reader, *first)->line);
+
+	reader_warn(reader, origin_of(reader, *endpoint), text);
+}
+
+/* After the census. Only a warning, since the file still serves all other entries. */
+static void check_default_ports(struct census *census, const as_config *as)
+{
+	FOR_EACH(router, as->routers, as->gateway_count ? as->router_count : 0)
+		FOR_EACH(interface, router->interfaces, router->interface_count)
+			occupy(census, &router->entry, &interface->local);
+	FOR_EACH(gateway, as->gateways, as->gateway_count) {
+		claim_default(census, &gateway->entry, &gateway->data);
+		claim_default(census, &gateway->entry, &gateway->probe);
+	}
+}
+
 static unsigned line_of(struct reader *reader, const struct entry *entry)
 {
 	return origin_of(reader, entry->name)->line;
@@ -153,6 +198,7 @@ void check_entries(struct reader *reader, as_config *as)
 	struct census census = {reader, g_ptr_array_new(), sockets};
 
 	take_census(&census, as);
+	check_default_ports(&census, as);
 	g_ptr_array_sort_with_data(census.entries, compare_lines, reader);
 	as->entry_count = census.entries->len;
 	as->entries = reader_keep(reader, g_ptr_array_free(census.entries, false));

@@ -8,7 +8,7 @@
 struct reader {
 	char *folder;
 	GPtrArray *memory;
-	struct mistakes mistakes;
+	struct mistakes mistakes, warnings;
 	node *root;
 	GHashTable *origins; /* by field and size, for a struct starts where a member does */
 	GPtrArray *all_origins;
@@ -34,7 +34,7 @@ struct reader *reader_new(const char *path, GPtrArray *memory)
 
 	reader->folder = g_path_get_dirname(absolute);
 	reader->memory = memory;
-	reader->mistakes.file = reader_keep(reader, g_strdup(path));
+	reader->mistakes.file = reader->warnings.file = reader_keep(reader, g_strdup(path));
 	reader->origins = g_hash_table_new(origin_hash, origin_equal);
 	reader->all_origins = g_ptr_array_new_with_free_func(g_free);
 	return reader;
@@ -114,6 +114,23 @@ void reader_blame(struct reader *reader, struct origin *origin, const char *form
 	g_autofree char *key = origin_key(origin);
 
 	mistakes_add(&reader->mistakes, origin->line, key, text);
+}
+
+void reader_warn(struct reader *reader, const struct origin *origin, const char *text)
+{
+	g_autofree char *key = origin_key(origin);
+	g_autofree char *warning = g_strconcat("warning: ", text, NULL);
+
+	if (reader->warnings.count < MAX_MISTAKES)
+		mistakes_add(&reader->warnings, origin->line, key, warning);
+}
+
+const char *reader_warnings(struct reader *reader)
+{
+	GString *lines = g_string_new(NULL);
+
+	mistakes_flush(&reader->warnings, lines);
+	return reader_keep(reader, g_string_free(lines, false));
 }
 
 static const char *kind_name(const node *found)

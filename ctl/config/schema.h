@@ -120,6 +120,10 @@ struct origin {
 struct origin *reader_origin(struct reader *reader, const void *field, size_t size);
 PRINTF(3, 4)
 void reader_blame(struct reader *reader, struct origin *origin, const char *format, ...);
+/* For what will not work, in a file that is accepted all the same. */
+void reader_warn(struct reader *reader, const struct origin *origin, const char *text);
+/* Before reader_finish(): a line for each warning, kept in `memory`. */
+const char *reader_warnings(struct reader *reader);
 
 /* The struct as a tree that reads back the same. */
 node *schema_tree(const struct section *section, const void *object);

@@ -90,7 +90,7 @@ static bool bind_data(struct gateway *gateway, struct error *err)
 	int fd = underlay_open(&address, (struct port_range){0}, err);
 
 	if (fd < 0)
-		return false;
+		return fail_within(err, "data");
 	channel_send(gateway->keeper, MESSAGE_SOCKET, NULL, fd);
 	ip_tunnel_set_socket(gateway->tunnel, fd);
 	gateway->bound.data = address;
@@ -107,7 +107,7 @@ static bool bind_probe(struct gateway *gateway, struct error *err)
 	scion_socket *sock = probe_socket_open(gateway, address, err);
 
 	if (!sock)
-		return false;
+		return fail_within(err, "probe");
 	scion_socket_close(gateway->probe_socket);
 	gateway->probe_socket = sock;
 	gateway->bound.probe = *address;

@@ -66,6 +66,32 @@ static void links_may_share_a_local_address(void **state)
 		"f:6: routers.r1.interfaces.1.local: 10.0.0.1:30042 is already used on line 4");
 }
 
+static void assert_warnings(const char *text, unsigned count, const char *first)
+{
+	g_autoptr(as_config) as = parse(text);
+	unsigned lines = 0;
+
+	for (const char *at = as->warnings; *at; at++)
+		lines += *at == '\n';
+	if (lines != count || !strstr(as->warnings, first))
+		fail_msg("expected %u warnings with\n%s\nbut got\n%s", count, first, as->warnings);
+}
+
+static void a_default_port_that_is_taken_gets_a_warning(void **state)
+{
+#define GATEWAY "gateways:\n  g1: {address: 10.0.0.1:100, device: a}\n"
+	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:103}", 0, "");
+	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.2:101}", 0, "");
+	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:102}", 1,
+	                ":3: gateways.g1.probe: warning: defaults to 10.0.0.1:102, which line 4");
+	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:101}", 2,
+	                ":4: gateways.g2.data: warning: defaults to 10.0.0.1:102, which line 3");
+	assert_warnings(ROUTER "      1: {" PARENT
+	                       "local: 10.0.0.1:101, remote: 10.0.0.2:1}\n" GATEWAY,
+	                1, ":8: gateways.g1.data: warning: defaults to 10.0.0.1:101, which line 6");
+#undef GATEWAY
+}
+
 static void inner_settings_inherit_from_outer_ones(void **state)
 {
 	g_autoptr(as_config) as = parse(ROUTER "      1: {" PARENT ENDS ", bfd: off}\n"
@@ -325,6 +351,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_short_file_gets_every_default),
 		cmocka_unit_test(links_may_share_a_local_address),
+		cmocka_unit_test(a_default_port_that_is_taken_gets_a_warning),
 		cmocka_unit_test(inner_settings_inherit_from_outer_ones),
 		cmocka_unit_test(what_is_printed_reads_back_the_same),
 		cmocka_unit_test(printing_keeps_a_lifted_limit_and_every_digit),
