@@ -42,6 +42,11 @@ struct cli_option {
 	nanos *duration; /* a bare number is seconds */
 };
 
+static inline struct cli_option json_option(bool *json)
+{
+	return (struct cli_option){"json", .help = "print JSON", .flag = json};
+}
+
 /*
  * Reads the options in a table ended by a zeroed row, and --help, and -c or --config. Where the
  * table takes -c for a number, as ping does, a value that is not one is still the AS file. Exits

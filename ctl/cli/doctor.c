@@ -61,7 +61,7 @@ static json_t *examine(const as_config *config)
 int command_doctor(struct invocation *call)
 {
 	bool json = false;
-	const struct cli_option options[] = {{"json", 0, NULL, "print JSON", .flag = &json}, {0}};
+	const struct cli_option options[] = {json_option(&json), {0}};
 	g_autoptr(as_config) config = NULL;
 	g_autoptr(json_t) tables = NULL;
 	bool healthy;

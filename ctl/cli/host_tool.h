@@ -33,7 +33,7 @@ struct host_tool {
 	         .text = &(tool).acl},                                                         \
 		{"path", 0, "FINGERPRINT", "only the path whose fingerprint starts so",        \
 	         .text = &(tool).fingerprint},                                                 \
-		{"json", 0, NULL, "print JSON", .flag = &(tool).json}, {0}
+		json_option(&(tool).json), {0}
 
 #define auto_host_tool __attribute__((cleanup(host_tool_close))) struct host_tool
 void host_tool_close(struct host_tool *tool);

@@ -75,7 +75,7 @@ int show_topic(const struct invocation *call, enum topic topic, bool json)
 int command_show(struct invocation *call)
 {
 	bool json = false;
-	const struct cli_option options[] = {{"json", 0, NULL, "print JSON", .flag = &json}, {0}};
+	const struct cli_option options[] = {json_option(&json), {0}};
 	enum topic topic;
 
 	cli_parse(call, options, 1, 1);

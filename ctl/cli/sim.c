@@ -1,14 +1,15 @@
 /* `graft sim`: from options to a graph and scenarios, and from their findings to a report. */
 #include "cli/cli.h"
 
+#include "cli/sim_report.h"
 #include "scion/path.h"
 #include "sim/carve.h"
 #include "sim/plot.h"
 #include "sim/search.h"
 #include "sim/source.h"
 #include "util/file.h"
-#include "util/table.h"
 #include "util/text.h"
+#include <stdio.h>
 #include <unistd.h>
 
 #define GENERATED "generate:"
@@ -135,72 +136,6 @@ static void show_progress(size_t done, size_t count)
 		fprintf(stderr, "%zu of %zu origins\n", done, count);
 }
 
-static double number_at(const json_t *run, const char *key)
-{
-	const json_t *value = json_object_get(run, key);
-
-	return json_number_value(json_is_object(value) ? json_object_get(value, "mean") : value);
-}
-
-static json_t *table_row(const json_t *run, const json_t *first)
-{
-	json_t *row =
-		json_pack("{sO sO sO sO}", "policy", json_object_get(run, "policy"), "stored",
-	                  json_object_get(run, "stored"), "beacons",
-	                  json_object_get(run, "beacons"), "bytes", json_object_get(run, "bytes"));
-
-	json_object_update_new(
-		row,
-		json_pack(
-			"{ss ss ss ss ss ss sO}", "saving",
-			text_of("%.1fx", number_at(first, "bytes") / number_at(run, "bytes")).chars,
-			"b/s/interface",
-			text_of("%.1f",
-	                        number_at(run, "bytes_per_interface") / number_at(run, "seconds"))
-				.chars,
-			"paths", text_of("%.1f", number_at(run, "paths_per_pair")).chars,
-			"capacity", text_of("%.2f", number_at(run, "capacity")).chars, "attainable",
-			text_of("%.1f%%", 100 * number_at(run, "of_attainable")).chars, "optimum",
-			text_of("%.1f%%", 100 * number_at(run, "of_optimum")).chars, "outages",
-			json_object_get(run, "outages")));
-	return row;
-}
-
-static void print_rows(json_t *rows)
-{
-	if (json_array_size(rows) > 0) {
-		putchar('\n');
-		table_print(stdout, rows);
-	}
-}
-
-static void print_report(const json_t *report)
-{
-	json_t *runs = json_object_get(report, "runs"),
-	       *changes = json_object_get(report, "changes"), *run;
-	g_autoptr(json_t) rows = json_array();
-	size_t i;
-
-	printf("%s beaconing: %.0f ASes, %.0f links; %.0f of %.0f origins, %.0f of their %.0f "
-	       "pairs\n",
-	       json_get_text(report, "beaconing"), number_at(report, "ases"),
-	       number_at(report, "links"), number_at(report, "origins_sampled"),
-	       number_at(report, "origins"), number_at(report, "pairs_sampled"),
-	       number_at(report, "pairs"));
-	json_array_foreach(runs, i, run)
-		json_array_append_new(rows, table_row(run, json_array_get(runs, 0)));
-	print_rows(rows);
-	json_array_foreach(runs, i, run) {
-		print_rows(json_object_get(run, "interfaces"));
-		print_rows(json_object_get(run, "pairs"));
-	}
-	print_rows(json_object_get(report, "trials"));
-	print_rows(changes);
-	if (changes)
-		printf("\n%zu of the %.0f pairs examined gain or lose disjoint paths\n",
-		       json_array_size(changes), number_at(report, "pairs_sampled"));
-}
-
 static json_t *compare(study *s, const GArray *scenarios, bool detail)
 {
 	json_t *runs = json_array();
@@ -286,13 +221,13 @@ static bool simulate(const char *name, struct request *r, struct error *err)
 	if (!report)
 		return false;
 	json_object_update(report, results);
-	(r->json ? json_print : print_report)(report);
+	(r->json ? json_print : sim_report_print)(report);
 	return !r->plots || plots_write(report, r->plots, err);
 }
 
-static void parse_request(struct invocation *call, struct request *r)
+static void add_beaconing_options(GArray *options, struct request *r)
 {
-	const struct cli_option options[] = {
+	const struct cli_option rows[] = {
 		{"policy", 0, "NAME,...", "baseline, shortest, diversity or unadvised",
 	         .text = &r->policies},
 		{"store", 0, "N,...", "Beacons stored for each origin (60)", .text = &r->stores},
@@ -309,6 +244,14 @@ static void parse_request(struct invocation *call, struct request *r)
 		{"warm-up", 0, "TIME", "Before traffic is counted (0s)",
 	         .duration = &r->common.warm_up},
 		{"eager", 0, NULL, "Pass news on at once, as Graft does", .flag = &r->common.eager},
+	};
+
+	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
+}
+
+static void add_graph_options(GArray *options, struct request *r)
+{
+	const struct cli_option rows[] = {
 		{"prune", 0, "N", "Keep the N best-connected ASes", .number = &r->prune, .min = 2,
 	         .max = MAX_GRAPH_ASES},
 		{"isd", 0, "N", "Beacon down the N largest customer cones", .number = &r->isd,
@@ -318,6 +261,14 @@ static void parse_request(struct invocation *call, struct request *r)
 		{"intra", 0, NULL, "Beacon down from a lab file's core ASes", .flag = &r->intra},
 		{"relations", 0, "FILE", "Take providers from this as-rel file",
 	         .text = &r->relations},
+	};
+
+	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
+}
+
+static void add_study_options(GArray *options, struct request *r)
+{
+	const struct cli_option rows[] = {
 		{"fail", 0, "LINK", "What if AS,AS or AS#ID failed?", .list = r->failed},
 		{"add", 0, "AS,AS", "What if there were this link?", .list = r->added},
 		{"search", 0, NULL, "Search for diversity's parameters", .flag = &r->search},
@@ -333,15 +284,33 @@ static void parse_request(struct invocation *call, struct request *r)
 	         .max = 1024},
 		{"memory", 0, "MIB", "Refuse a run that needs more (what is free)",
 	         .number = &r->memory, .min = 1, .max = UINT32_MAX},
+	};
+
+	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
+}
+
+static void add_output_options(GArray *options, struct request *r)
+{
+	const struct cli_option rows[] = {
 		{"progress", 0, NULL, "Show progress, even if not on a terminal",
 	         .flag = &r->progress},
 		{"detail", 0, NULL, "List each interface and each pair", .flag = &r->detail},
 		{"plots", 0, "FOLDER", "Write SVG plots there", .text = &r->plots},
 		{"json", 0, NULL, "Print JSON", .flag = &r->json},
-		{0},
 	};
 
-	cli_parse(call, options, 1, 1);
+	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
+}
+
+static void parse_request(struct invocation *call, struct request *r)
+{
+	g_autoptr(GArray) options = g_array_new(true, false, sizeof(struct cli_option));
+
+	add_beaconing_options(options, r);
+	add_graph_options(options, r);
+	add_study_options(options, r);
+	add_output_options(options, r);
+	cli_parse(call, (struct cli_option *)options->data, 1, 1);
 	r->policies = r->policies
 	                      ?: r->search || asks_what_if(r) ? "diversity"
 	                                                      : "baseline,diversity";

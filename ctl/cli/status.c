@@ -4,7 +4,7 @@
 int command_status(struct invocation *call)
 {
 	bool json = false;
-	const struct cli_option options[] = {{"json", 0, NULL, "print JSON", .flag = &json}, {0}};
+	const struct cli_option options[] = {json_option(&json), {0}};
 
 	cli_parse(call, options, 0, 0);
 	return show_topic(call, TOPIC_STATUS, json);
