@@ -21,7 +21,8 @@ struct neighbour {
 	struct neighbour_key key;
 	uint8_t mac[ETH_ALEN];
 	uint8_t flags;
-	bool resolved, stale, managed;
+	uint32_t extended_flags;
+	bool resolved, stale;
 	bool used;
 	bool unannounced; /* learnt by asking, so its notification is still news */
 };
@@ -67,8 +68,8 @@ static void read_neighbour(void *arg, const struct nlmsghdr *message)
 	*neighbour = (struct neighbour){
 		.key.ifindex = header->ndm_ifindex,
 		.flags = header->ndm_flags,
+		.extended_flags = netlink_number(at[NDA_FLAGS_EXT]),
 		.stale = header->ndm_state & NUD_STALE,
-		.managed = netlink_number(at[NDA_FLAGS_EXT]) & NTF_EXT_MANAGED,
 	};
 	if (header->ndm_family == AF_INET || header->ndm_family == AF_INET6)
 		neighbour->key.ip = netlink_ip(at[NDA_DST]);
@@ -101,15 +102,17 @@ bool neighbours_read(struct neighbours *table)
 	return netlink_mirror(table->requests, &table->resolved, remember_if_resolved, table);
 }
 
-static void request(struct neighbours *table, uint16_t type, uint16_t flags,
-                    const struct neighbour_key *key, uint8_t entry_flags)
+static struct nlmsghdr *request(struct neighbours *table, uint16_t type, uint16_t flags,
+                                const struct neighbour_key *key, uint8_t entry_flags)
 {
 	struct ndmsg header = {.ndm_family = key->ip.family,
 	                       .ndm_ifindex = key->ifindex,
 	                       .ndm_flags = entry_flags};
+	struct nlmsghdr *message =
+		netlink_request(table->requests, type, flags, &header, sizeof(header));
 
-	netlink_put_ip(netlink_request(table->requests, type, flags, &header, sizeof(header)),
-	               NDA_DST, &key->ip);
+	netlink_put_ip(message, NDA_DST, &key->ip);
+	return message;
 }
 
 /* Returns the entry as the kernel had it. */
@@ -121,10 +124,15 @@ static struct neighbour use(struct neighbours *table, const struct neighbour_key
 
 	bool exists = netlink_call(table->requests, read_neighbour, &current);
 
-	if (current.managed || (current.resolved && !current.stale))
+	if (current.extended_flags & NTF_EXT_MANAGED || (current.resolved && !current.stale))
 		return current;
-	request(table, RTM_NEWNEIGH, exists ? 0 : NLM_F_CREATE | NLM_F_EXCL, key,
-	        current.flags | NTF_USE);
+
+	struct nlmsghdr *update =
+		request(table, RTM_NEWNEIGH, exists ? 0 : NLM_F_CREATE | NLM_F_EXCL, key,
+	                current.flags | NTF_USE);
+
+	if (current.extended_flags)
+		mnl_attr_put_u32(update, NDA_FLAGS_EXT, current.extended_flags);
 	if (!netlink_call(table->requests, NULL, NULL))
 		log_debug("cannot resolve %s: %s", ip_str(&key->ip), g_strerror(errno));
 	return current;

@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #define REQUEST_SIZE 1024
-#define ANSWER_SIZE 32768 /* the most that the kernel puts into one datagram of a dump */
+#define ANSWER_SIZE (96 << 10) /* a device's alternative names alone may take 64 KiB */
 #define WATCH_BUFFER_SIZE (4 << 20)
 #define NOTIFICATIONS_PER_TURN 1024
 

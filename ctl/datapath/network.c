@@ -85,8 +85,12 @@ static void mirror_device(void *arg, const struct nlmsghdr *message)
 static bool read_devices(network *net)
 {
 	for (int attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
-		netlink_request(net->requests, RTM_GETLINK, NLM_F_DUMP, &(struct ifinfomsg){0},
-		                sizeof(struct ifinfomsg));
+		struct nlmsghdr *request =
+			netlink_request(net->requests, RTM_GETLINK, NLM_F_DUMP,
+		                        &(struct ifinfomsg){0}, sizeof(struct ifinfomsg));
+
+		/* Without any mask, the dump silently ends at a device that fills a datagram. */
+		mnl_attr_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 		if (netlink_mirror(net->requests, &net->devices, mirror_device, net))
 			return true;
 	}
