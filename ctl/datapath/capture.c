@@ -28,7 +28,8 @@ struct capture {
 	uint64_t limit;
 	struct capture_totals totals;
 	nanos scanned;
-	GHashTable *taps;       /* of struct tap, by program ID */
+	GHashTable
+		*taps; /* of struct tap, by counters_id: all forms of a program share their maps */
 	GHashTable *interfaces; /* their number in the file plus one, by ifindex */
 };
 
@@ -168,12 +169,13 @@ static bool tap_start(struct tap *tap, int program_fd, struct error *err)
 
 static bool keep_tapping(capture *session, struct resident *resident, struct error *err)
 {
-	struct tap *tap = g_hash_table_lookup(session->taps, GUINT_TO_POINTER(resident->id));
+	void *key = GUINT_TO_POINTER(resident->book->counters_id);
+	struct tap *tap = g_hash_table_lookup(session->taps, key);
 
 	if (!tap) {
 		tap = g_new(struct tap, 1);
 		*tap = (struct tap){session, g_steal_pointer(&resident->book)};
-		g_hash_table_insert(session->taps, GUINT_TO_POINTER(resident->id), tap);
+		g_hash_table_insert(session->taps, key, tap);
 		if (!tap_start(tap, resident->fd, err))
 			return false;
 	}
@@ -182,7 +184,7 @@ static bool keep_tapping(capture *session, struct resident *resident, struct err
 	return true;
 }
 
-static gboolean drain(void *id, void *value, void *arg)
+static gboolean drain(void *key, void *value, void *arg)
 {
 	struct tap *tap = value;
 
