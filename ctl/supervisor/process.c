@@ -76,6 +76,7 @@ static void disconnect(struct process *process)
 		keeper_ops(process)->connect(process->keeper, process->name, NULL);
 	give_up_on_reports(process);
 	g_queue_clear(&process->surveys);
+	timer_stop(process->patience);
 	g_clear_pointer(&process->channel, channel_free);
 }
 
