@@ -4,10 +4,10 @@
 #include "datapath/links.h"
 #include "maps.h"
 
-/* They hold the keys. */
-void fill_constants(struct constants *constants, const as_config *config,
+/* They hold the keys. Of the tables, it fills those of AES. */
+void fill_constants(struct constants *constants, struct tables *table, const as_config *config,
                     const struct forwarding_keys *keys);
 
-/* All but the hosts. `links` come first, then entries that catch strangers. It picks seeds. */
-bool fill_tables(struct tables *table, struct constants *constants, const as_config *config,
-                 const struct link_list *links, const struct link_board *board, struct error *err);
+/* Follows it. `links` come first, then entries that catch strangers. It picks the seeds. */
+bool fill_links(struct constants *constants, struct tables *table, const as_config *config,
+                const struct link_list *links, const struct link_board *board, struct error *err);

@@ -96,23 +96,16 @@ static bool size_maps(struct router_bpf *bpf, const struct program_source *sourc
 	       !bpf_map__set_max_entries(bpf->maps.graft_manifest, manifest_values);
 }
 
-static bool fill_array(const struct bpf_map *map, const void *content)
+static bool write_manifest(const struct router_bpf *bpf, GBytes *manifest)
 {
 	size_t size;
-	void *memory = map_array(bpf_map__fd(map), &size);
+	void *memory = map_array(bpf_map__fd(bpf->maps.graft_manifest), &size);
 
 	if (!memory)
 		return false;
-	memcpy(memory, content, size);
+	memcpy(memory, bytes_of(manifest).data, size);
 	munmap(memory, size);
 	return true;
-}
-
-static bool fill_maps(program *code, const struct program_source *source)
-{
-	return fill_array(code->plain->maps.graft_manifest,
-	                  g_bytes_get_data(source->manifest, NULL)) &&
-	       (code->book = ledger_open(program_fd(code)));
 }
 
 /* No child process is to inherit the keys or the next hops. */
@@ -128,15 +121,17 @@ static bool load(program *code, const struct program_source *source, struct erro
 
 	if (!bpf || !size_maps(bpf, source))
 		return fail_errno(err, "cannot open the XDP program");
-	fill_constants(&bpf->rodata->constants, source->config, source->keys);
-	if (!fill_tables(&bpf->bss->tables, &bpf->rodata->constants, source->config, source->links,
-	                 source->board, err))
+	fill_constants(&bpf->rodata->constants, &bpf->bss->tables, source->config, source->keys);
+	if (!fill_links(&bpf->rodata->constants, &bpf->bss->tables, source->config, source->links,
+	                source->board, err))
 		return false;
 	if (router_bpf__load(bpf))
 		return fail_errno(err, "the kernel refuses the XDP program, which needs Linux 6.1");
 	keep_from_children(bpf);
 	code->tables = &bpf->bss->tables;
-	return fill_maps(code, source) || fail_errno(err, "cannot fill the BPF maps");
+	if (write_manifest(bpf, source->manifest))
+		code->book = ledger_open(program_fd(code));
+	return code->book || fail_errno(err, "cannot fill the BPF maps");
 }
 
 program *program_load(const struct program_source *source, struct error *err)
