@@ -125,10 +125,10 @@ static void succeed(program *code, int ifindex, enum xdp_choice choice, struct e
 	g_autoptr(GPtrArray) residents = residents_find(ifindex);
 	bool attached = false;
 
-	for (size_t i = 0; i < residents->len; i++)
-		attached |= program_is(code, ((struct resident *)residents->pdata[i])->id);
-	for (size_t i = 0; i < residents->len; i++) {
-		const struct resident *old = residents->pdata[i];
+	FOR_EACH_RESIDENT(each, residents)
+		attached |= program_is(code, (*each)->id);
+	FOR_EACH_RESIDENT(each, residents) {
+		const struct resident *old = *each;
 		bool fits = choice == XDP_CHOICE_AUTO || choice == old->mode;
 
 		if (!ledger_precedes(old->book, code->book->manifest) ||
@@ -146,8 +146,8 @@ static bool find_attached(const program *code, int ifindex, struct attachment *a
 {
 	g_autoptr(GPtrArray) residents = residents_find(ifindex);
 
-	for (size_t i = 0; i < residents->len; i++) {
-		const struct resident *resident = residents->pdata[i];
+	FOR_EACH_RESIDENT(each, residents) {
+		const struct resident *resident = *each;
 
 		if (program_is(code, resident->id)) {
 			attachment->mode = resident->mode;

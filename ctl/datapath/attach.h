@@ -19,6 +19,9 @@ struct resident {
 	ledger *book;
 };
 
+#define FOR_EACH_RESIDENT(item, residents) \
+	FOR_EACH(item, (struct resident **)(residents)->pdata, (residents)->len)
+
 /* Of struct resident: on one device, or with 0, on all in this network namespace. */
 GPtrArray *residents_find(int ifindex);
 bool resident_remove(const struct resident *resident, struct error *err);

@@ -1,6 +1,7 @@
 #include "datapath/capture.h"
 
 #include "datapath/attach.h"
+#include "datapath/objects.h"
 #include <bpf/libbpf.h>
 #include <net/if.h>
 #include <sys/mman.h>
@@ -197,7 +198,7 @@ static bool scan(capture *session, struct error *err)
 	g_autoptr(GPtrArray) residents = residents_find(0);
 
 	session->scanned = monotonic_time();
-	FOR_EACH(each, (struct resident **)residents->pdata, residents->len)
+	FOR_EACH_RESIDENT(each, residents)
 		if (ledger_is_of((*each)->book, session->ia) && !keep_tapping(session, *each, err))
 			return false;
 	return g_hash_table_size(session->taps) ||

@@ -2,6 +2,7 @@
 
 #include "datapath/attach.h"
 #include "datapath/entries.h"
+#include "datapath/objects.h"
 #include <bpf/bpf.h>
 #include <linux/membarrier.h>
 #include <net/if.h>
@@ -193,8 +194,8 @@ static void remove_from(int ifindex, const json_t *manifest)
 	g_autoptr(GPtrArray) residents = residents_find(ifindex);
 	struct error err;
 
-	for (size_t i = 0; i < residents->len; i++) {
-		const struct resident *resident = residents->pdata[i];
+	FOR_EACH_RESIDENT(each, residents) {
+		const struct resident *resident = *each;
 
 		if (ledger_precedes(resident->book, manifest) && !resident_remove(resident, &err))
 			log_warning("%s", err.text);
@@ -203,9 +204,8 @@ static void remove_from(int ifindex, const json_t *manifest)
 
 static bool is_adopted(const datapath *dp, const ledger *book)
 {
-	for (size_t i = 0; i < dp->adopted->len; i++)
-		if (((const struct resident *)dp->adopted->pdata[i])->book->counters_id ==
-		    book->counters_id)
+	FOR_EACH_RESIDENT(each, dp->adopted)
+		if ((*each)->book->counters_id == book->counters_id)
 			return true;
 	return false;
 }
@@ -300,10 +300,8 @@ struct link_board *datapath_board(const datapath *dp)
 /* Not atomic: a frame sent in the instant of a change may go astray, as it might just before. */
 void datapath_set_link(datapath *dp, size_t link, const struct next_hop *hop)
 {
-	struct next_hop wanted = hop ? *hop : (struct next_hop){0};
-
 	if (dp->current.code)
-		dp->current.code->tables->links[link].hop = wanted;
+		dp->current.code->tables->links[link].hop = hop ? *hop : (struct next_hop){0};
 }
 
 /*
@@ -390,8 +388,8 @@ bool datapath_detach_all(isd_as ia, GPtrArray *names, struct error *err)
 
 	g_autoptr(GPtrArray) residents = residents_find(0);
 
-	for (size_t i = 0; i < residents->len; i++) {
-		const struct resident *resident = residents->pdata[i];
+	FOR_EACH_RESIDENT(each, residents) {
+		const struct resident *resident = *each;
 		char name[IF_NAMESIZE] = "";
 
 		if (!ledger_is_of(resident->book, ia))

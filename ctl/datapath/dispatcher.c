@@ -5,7 +5,7 @@
  */
 #include "datapath/dispatcher.h"
 
-#include <bpf/bpf.h>
+#include "datapath/objects.h"
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/vfs.h>
@@ -36,18 +36,11 @@ static struct leaks leaks_watch(void)
 	return leaks;
 }
 
-/* 0 if the descriptor is closed or of something else. */
-static uint32_t program_id(int fd)
+static bool is_program(int fd)
 {
-	struct bpf_prog_info info = {0};
-	uint32_t len = sizeof(info);
-
-	if (bpf_obj_get_info_by_fd(fd, &info, &len))
-		return 0;
-
 	g_autofree char *kind = g_file_read_link(text_of("/proc/self/fd/%d", fd).chars, NULL);
 
-	return g_strcmp0(kind, "anon_inode:bpf-prog") == 0 ? info.id : 0;
+	return g_strcmp0(kind, "anon_inode:bpf-prog") == 0;
 }
 
 static void leaks_close(const struct leaks *leaks)
@@ -55,7 +48,7 @@ static void leaks_close(const struct leaks *leaks)
 	FOR_EACH(number, leaks->numbers, WATCHED_NUMBERS) {
 		uint32_t id = program_id(*number);
 
-		if (id && id != leaks->spared)
+		if (id && id != leaks->spared && is_program(*number))
 			close(*number);
 	}
 }

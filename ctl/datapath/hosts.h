@@ -11,7 +11,7 @@ struct hosts;
 struct hosts *hosts_new(network *net, const struct sites *sites, datapath *dp);
 void hosts_free(struct hosts *hosts);
 
-/* Places every host anew. `config` is borrowed until the next call. */
+/* Places every host anew. */
 void hosts_refresh(struct hosts *hosts, const as_config *config);
 /* `in_demand`: packets go to it or come from it. */
 void hosts_consider(struct hosts *hosts, const struct ip *ip, bool in_demand);

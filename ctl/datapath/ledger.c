@@ -1,11 +1,10 @@
 #include "datapath/ledger.h"
 
 #include "datapath/forwarder.h"
-#include <bpf/bpf.h>
+#include "datapath/objects.h"
 #include <inttypes.h>
 #include <sys/mman.h>
 
-#define MAX_MAPS 64
 #define COLUMN(field) (offsetof(struct xdp_counters, field) / sizeof(uint64_t))
 
 /* Null for what is not a counter. */
@@ -57,43 +56,6 @@ GBytes *manifest_of(const as_config *config, const struct link_list *links)
 	return g_bytes_new_take(text, size);
 }
 
-static struct bpf_map_info describe_map(int fd)
-{
-	struct bpf_map_info info = {0};
-	uint32_t len = sizeof(info);
-
-	bpf_obj_get_info_by_fd(fd, &info, &len);
-	return info;
-}
-
-int program_map(int program_fd, const char *name)
-{
-	uint32_t ids[MAX_MAPS] = {0};
-	struct bpf_prog_info info = {.nr_map_ids = MAX_MAPS, .map_ids = (uintptr_t)ids};
-	uint32_t len = sizeof(info);
-
-	if (bpf_obj_get_info_by_fd(program_fd, &info, &len))
-		return -1;
-	FOR_EACH(id, ids, MIN(info.nr_map_ids, MAX_MAPS)) {
-		auto_fd int fd = bpf_map_get_fd_by_id(*id);
-
-		if (fd >= 0 && g_str_equal(describe_map(fd).name, name))
-			return g_steal_fd(&fd);
-	}
-	return -1;
-}
-
-void *map_array(int map_fd, size_t *size)
-{
-	struct bpf_map_info info = describe_map(map_fd);
-
-	*size = (size_t)info.max_entries * info.value_size;
-
-	void *memory = mmap(NULL, *size, PROT_READ | PROT_WRITE, MAP_SHARED, map_fd, 0);
-
-	return memory == MAP_FAILED ? NULL : memory;
-}
-
 /* A child process has no business with these, as it has with the board. */
 static void *map_privately(int fd, size_t *size)
 {
@@ -127,7 +89,7 @@ ledger *ledger_open(int program_fd)
 
 	auto_fd int counters = program_map(program_fd, "graft_counters");
 
-	book->counters_id = describe_map(counters).id;
+	book->counters_id = map_id(counters);
 	book->counters = map_privately(counters, &size);
 	if (book->counters)
 		book->rows = size / sizeof(uint64_t) / book->columns / book->links;

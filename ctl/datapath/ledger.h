@@ -19,11 +19,6 @@ typedef struct ledger {
 /* The text for a new program, padded with zeros to whole map values. */
 GBytes *manifest_of(const as_config *config, const struct link_list *links);
 
-/* A new descriptor of the program's map of that name, or -1. */
-int program_map(int program_fd, const char *name);
-/* All of an array map, shared and writable, or NULL. Release it with munmap(). */
-void *map_array(int map_fd, size_t *size);
-
 /* NULL if the program is not Graft's. */
 ledger *ledger_open(int program_fd);
 void ledger_free(ledger *book);

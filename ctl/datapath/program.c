@@ -1,6 +1,7 @@
 #include "datapath/program.h"
 
 #include "datapath/constants.h"
+#include "datapath/objects.h"
 #include "router.skel.h"
 #include <bpf/bpf.h>
 #include <sys/mman.h>
@@ -196,11 +197,8 @@ struct xdp_program *program_component(program *code, enum variant variant)
 
 bool program_is(const program *code, uint32_t id)
 {
-	struct bpf_prog_info info = {0};
-	uint32_t len = sizeof(info);
-
 	FOR_EACH(extension, code->extensions, VARIANT_COUNT)
 		if (extension->component && xdp_program__id(extension->component) == id)
 			return true;
-	return !bpf_obj_get_info_by_fd(program_fd(code), &info, &len) && info.id == id;
+	return program_id(program_fd(code)) == id;
 }

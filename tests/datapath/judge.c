@@ -7,6 +7,7 @@
  */
 #include "datapath/forwarder.h"
 #include "datapath/ledger.h"
+#include "datapath/objects.h"
 #include "util/json.h"
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
