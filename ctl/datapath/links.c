@@ -59,6 +59,14 @@ uint64_t link_key(const struct link_spec *link)
 	return digest[0] | 1;
 }
 
+const struct bfd_config *link_bfd(const struct link_spec *link)
+{
+	const struct bfd_config *config =
+		link->kind == LINK_EXTERNAL ? &link->interface->bfd : &link->router->bfd;
+
+	return link->kind != LINK_INTERNAL && config->enabled ? config : NULL;
+}
+
 struct link_board *link_board_new(void)
 {
 	void *board = mmap(NULL, sizeof(struct link_board), PROT_READ | PROT_WRITE,

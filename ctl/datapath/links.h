@@ -33,6 +33,8 @@ struct text link_text(const struct link_spec *link);
 #define link_str(link) (link_text(link).chars)
 /* Never 0, and the same in every process and build while the link's ID and addresses stay. */
 uint64_t link_key(const struct link_spec *link);
+/* The settings of the link's BFD session, or NULL if it has none. */
+const struct bfd_config *link_bfd(const struct link_spec *link);
 
 /* Anonymous shared memory, for routers that run without a datapath. */
 struct link_board *link_board_new(void);

@@ -1,7 +1,7 @@
 #include "router/keeper.h"
 
 #include "router/binding.h"
-#include "router/view.h"
+#include "router/rates.h"
 #include "util/log.h"
 #include <errno.h>
 

@@ -119,11 +119,3 @@ struct link_record *logbook_claim(struct logbook *logbook, const struct link_spe
 	record->key = link_key(link);
 	return record;
 }
-
-const struct bfd_config *link_bfd(const struct link_spec *link)
-{
-	const struct bfd_config *config =
-		link->kind == LINK_EXTERNAL ? &link->interface->bfd : &link->router->bfd;
-
-	return link->kind != LINK_INTERNAL && config->enabled ? config : NULL;
-}

@@ -46,6 +46,3 @@ void logbook_unmap(struct logbook *logbook);
 void logbook_keep(struct logbook *logbook, const struct link_list *links);
 /* The link's record, new if need be. */
 struct link_record *logbook_claim(struct logbook *logbook, const struct link_spec *link);
-
-/* The settings of the link's BFD session, or NULL if it has none. */
-const struct bfd_config *link_bfd(const struct link_spec *link);

@@ -1,6 +1,6 @@
 /* A router's rows for `graft status`, `show links` and `show counters`. */
 #include "datapath/forwarder.h"
-#include "router/view.h"
+#include "router/rates.h"
 
 static void put_text(json_t *row, const char *key, const char *text)
 {

@@ -32,16 +32,7 @@ router_view *router_view_new(struct settings settings, const datapath *dp,
 void router_view_free(router_view *view);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(router_view, router_view_free)
 
-/* Earlier counts of each link, from which its rates follow. */
 struct rates;
-struct rates *rates_new(void);
-void rates_free(struct rates *rates);
-/* True if it is time to call rates_sample() for every router. */
-bool rates_advance(struct rates *rates, nanos now);
-void rates_sample(struct rates *rates, const router_view *view);
-/* Each second, on average over the last five to ten. */
-void rates_of(const struct rates *rates, const struct link_view *link, struct traffic *received,
-              struct traffic *sent);
 
 void report_router(struct report *report, const router_view *view, const struct rates *rates);
 void report_router_metrics(struct report *report, const router_view *view);

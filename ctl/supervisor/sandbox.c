@@ -31,21 +31,19 @@ static const char allowed_calls[] =
 	"brk mmap mmap2 mremap munmap mprotect madvise futex rseq set_robust_list sched_yield "
 	"sched_getaffinity getcpu gettid getpid getppid getuid geteuid getgid getegid getrandom "
 	"getrusage prlimit64 sysinfo uname exit exit_group restart_syscall rt_sigaction "
-	"rt_sigprocmask "
-	"rt_sigreturn sigaltstack clock_gettime clock_getres clock_nanosleep gettimeofday "
-	"nanosleep "
+	"rt_sigprocmask rt_sigreturn sigaltstack clock_gettime clock_getres clock_nanosleep "
+	"gettimeofday nanosleep "
 	/* the loop */
 	"epoll_create1 epoll_ctl epoll_wait epoll_pwait epoll_pwait2 poll ppoll eventfd2 pipe2 "
 	"signalfd4 timerfd_create timerfd_settime "
 	/* sockets */
-	"bind listen accept accept4 connect shutdown getsockname getpeername getsockopt setsockopt "
-	"recvfrom recvmsg recvmmsg sendto sendmsg sendmmsg "
+	"bind listen accept accept4 connect shutdown getsockname getpeername getsockopt "
+	"setsockopt recvfrom recvmsg recvmmsg sendto sendmsg sendmmsg "
 	/* files */
 	"read readv pread64 write writev pwrite64 lseek close dup fcntl open openat access "
-	"faccessat "
-	"faccessat2 fstat lstat stat newfstatat statx getdents64 getcwd readlink readlinkat fchmod "
-	"fsync fdatasync ftruncate mkdir mkdirat rename renameat renameat2 link linkat unlink "
-	"unlinkat";
+	"faccessat faccessat2 fstat lstat stat newfstatat statx getdents64 getcwd readlink "
+	"readlinkat fchmod fsync fdatasync ftruncate mkdir mkdirat rename renameat renameat2 link "
+	"linkat unlink unlinkat";
 
 /* The leak checker stops the threads as a debugger would, and reports run a symbolizer. */
 static const char sanitizer_calls[] =

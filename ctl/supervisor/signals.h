@@ -3,7 +3,7 @@
 
 #include "util/loop.h"
 
-/* Blocks SIGTERM, SIGINT, SIGHUP and SIGCHLD, and ignores SIGPIPE. Call it before any thread. */
+/* Blocks SIGTERM, SIGINT, SIGHUP and SIGCHLD; ignores SIGPIPE and SIGXFSZ. Before any thread. */
 void signals_block(void);
 
 typedef struct signals signals;
