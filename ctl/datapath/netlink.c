@@ -1,5 +1,6 @@
 #include "datapath/netlink.h"
 
+#include "util/sockopt.h"
 #include <errno.h>
 
 #define REQUEST_SIZE 1024
@@ -218,9 +219,9 @@ struct netlink_watch *netlink_watch_new(struct event_base *loop, int bus, const 
 	int fd = mnl_socket_get_fd(sock->socket);
 
 	/* Without the privilege for this, losses are merely more frequent. */
-	setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){WATCH_BUFFER_SIZE}, sizeof(int));
+	set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, WATCH_BUFFER_SIZE);
 	for (; *groups; groups++) {
-		if (setsockopt(fd, SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, groups, sizeof(*groups))) {
+		if (!set_option(fd, SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, *groups)) {
 			error_set_errno(err, "cannot join netlink group %u", *groups);
 			return NULL;
 		}

@@ -1,5 +1,6 @@
 #include "router/binding.h"
 
+#include "util/sockopt.h"
 #include <linux/filter.h>
 #include <linux/ip.h>
 #include <linux/ipv6.h>
@@ -77,11 +78,6 @@ void binding_free(void *binding)
 {
 	binding_close(binding);
 	g_free(binding);
-}
-
-static bool set_option(int fd, int level, int name, int value)
-{
-	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
 
 static bool set_ip_options(int fd, int family)

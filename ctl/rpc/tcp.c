@@ -6,6 +6,7 @@
 
 #include "rpc/http2.h"
 #include "util/log.h"
+#include "util/sockopt.h"
 #include <errno.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -127,11 +128,6 @@ static struct connection *tcp_new(rpc *node, int fd, bool accepted)
 	http2_start(&tcp->base);
 	connection_touch(&tcp->base);
 	return &tcp->base;
-}
-
-static bool set_option(int fd, int level, int name, int value)
-{
-	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
 
 /* Accepted sockets inherit these options from their listener. */
