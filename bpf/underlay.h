@@ -148,7 +148,6 @@ CORE bool match_flow(struct frame *f, const void *addresses, bool ipv6)
 CORE bool parse_ipv4(struct frame *f, const struct iphdr *ip)
 {
 	const __u8 *bytes = (const __u8 *)ip;
-
 	__u32 fragment_and_protocol = BE32(IPV4_FRAGMENT_MASK << 16 | 0xff);
 
 	if (RARELY(!f->express && bytes + sizeof(*ip) + sizeof(struct udphdr) > f->end) ||

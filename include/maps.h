@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tables.h"
+#include <stdbool.h>
 
 #define CACHE_LINE __attribute__((aligned(64)))
 
