@@ -2,6 +2,7 @@ import socket
 import subprocess
 
 from harness import GRAFT, run, wait_until
+from harness.rig import Rig, two_link_as, wire_two_links
 
 CORE, TRANSIT, LEAF = "1-ff00:0:110", "1-ff00:0:111", "1-ff00:0:112"
 
@@ -30,3 +31,21 @@ def test_tshark_reads_each_frames_verdict_also_after_a_reload(make_lab, tmp_path
     assert file.stat().st_mode & 0o077 == 0
     assert "3 frames written" in lab.graft(node, "capture", "-n", 3, "-w", file).stderr
     assert len(run("tshark", "-r", file).stdout.splitlines()) == 3
+
+
+def test_a_program_that_is_attached_in_two_forms_is_tapped_once():
+    with Rig(two_link_as()) as rig:
+        wire_two_links(rig)
+        rig.start("unshare", "--mount", "sh", "-c",
+                  'mount -t bpf bpf /sys/fs/bpf && exec "$@"', "-")
+        rig.await_links(mode="native")
+        # A reload swaps the plain program in, while a bare device gets the one that libxdp loads.
+        rig.reload()
+        rig.box.run("ip", "link", "set", "north", "xdp", "off")
+        wait_until(lambda: "prog/xdp" in rig.box.run("ip", "link", "show", "north").stdout)
+        capture = rig.box.spawn("nsenter", "--mount", "--target", rig.process.pid, GRAFT, "capture",
+                                "-c", rig.file, "-w", rig.directory / "frames",
+                                stderr=subprocess.PIPE)
+        rig.callback(capture.wait)
+        rig.callback(capture.terminate)
+        assert "capturing" in capture.stderr.readline()
