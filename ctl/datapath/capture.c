@@ -29,8 +29,7 @@ struct capture {
 	uint64_t limit;
 	struct capture_totals totals;
 	nanos scanned;
-	GHashTable
-		*taps; /* of struct tap, by counters_id: all forms of a program share their maps */
+	GHashTable *taps;       /* of struct tap, by counters_id */
 	GHashTable *interfaces; /* their number in the file plus one, by ifindex */
 };
 
