@@ -32,6 +32,7 @@ static bool load_and_apply(struct supervisor *self, const char *path, GString *m
 
 	if (!next)
 		return false;
+	config_log_warnings(next->as);
 	if (instance_apply(self->instance, next, &err))
 		return true;
 	g_string_append_printf(mistakes, "%s: %s\n", path, err.text);
