@@ -245,7 +245,7 @@ void pair_turn(struct pair *pair, nanos deadline)
 	struct timer *alarm = timer_new(pair->loop, wake, NULL);
 
 	assert_true(monotonic_time() < deadline);
-	timer_set(alarm, deadline - monotonic_time());
+	timer_set(alarm, LONGEST_TURN);
 	event_base_loop(pair->loop, EVLOOP_ONCE);
 	timer_free(alarm);
 }

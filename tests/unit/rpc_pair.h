@@ -70,6 +70,7 @@ struct rpc_call *pair_start_call(struct pair *pair, size_t reply_len, nanos time
                                  struct outcome *outcome);
 struct outcome pair_call(struct pair *pair, size_t reply_len);
 
+#define LONGEST_TURN (2 * MILLISECOND) /* of sleep */
 void pair_turn(struct pair *pair, nanos deadline);
 #define RUN_UNTIL(pair, condition)                                            \
 	for (nanos deadline_ = monotonic_time() + 2 * PATIENT; !(condition);) \

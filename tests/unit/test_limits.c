@@ -5,6 +5,7 @@
 #include "rpc/connection.h"
 #include "rpc_pair.h"
 #include "segment/segment.h"
+#include "stalls.h"
 #include <sanitizer/asan_interface.h>
 #include <sys/resource.h>
 
