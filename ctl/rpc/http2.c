@@ -211,8 +211,12 @@ bool http2_produce(struct connection *conn, uint8_t *out, size_t size, size_t *l
 		memcpy(out + *len, frame, frame_len);
 		*len += frame_len;
 	}
-	if (*len == 0 && !nghttp2_session_want_read(conn->session) &&
-	    !nghttp2_session_want_write(conn->session))
-		return fail(err, "the HTTP/2 session has ended");
 	return true;
+}
+
+bool http2_goes_on(struct connection *conn, struct error *err)
+{
+	return nghttp2_session_want_read(conn->session) ||
+	       nghttp2_session_want_write(conn->session) ||
+	       fail(err, "the HTTP/2 session has ended");
 }

@@ -9,6 +9,7 @@
 void http2_start(struct connection *conn);
 void http2_stop(struct connection *conn);
 bool http2_consume(struct connection *conn, struct bytes input, struct error *err);
-/* Fails once there is nothing left to send or to receive, too. */
 bool http2_produce(struct connection *conn, uint8_t *out, size_t size, size_t *len,
                    struct error *err);
+/* Ask when all output has been delivered. False if there is nothing left to send or to receive. */
+bool http2_goes_on(struct connection *conn, struct error *err);

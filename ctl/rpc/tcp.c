@@ -64,7 +64,7 @@ static bool flush(struct connection *conn, struct error *err)
 		if (!http2_produce(conn, output, sizeof(output), &len, err) ||
 		    (len > 0 && !send_or_keep(tcp, output, len, err)))
 			return false;
-	return true;
+	return tcp->unsent || http2_goes_on(conn, err);
 }
 
 static void on_writable(evutil_socket_t fd, short events, void *arg)

@@ -58,7 +58,7 @@ static bool produce(struct quic *quic, struct tunnel *tunnel)
 	if (tunnel->unsent > 0)
 		g_queue_push_tail(&tunnel->pieces, g_bytes_new(output, tunnel->unsent));
 	tunnel->held += tunnel->unsent;
-	return true;
+	return tunnel->held > 0 || http2_goes_on(&quic->base, &quic->error);
 }
 
 static bool peek(struct quic *quic, struct quic_output *output)

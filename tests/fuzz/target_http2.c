@@ -33,7 +33,7 @@ static bool flush(struct connection *conn, struct error *err)
 	for (size_t len = 1; len > 0;)
 		if (!http2_produce(conn, wire->output, sizeof(wire->output), &len, err))
 			return false;
-	return true;
+	return http2_goes_on(conn, err);
 }
 
 static void release(struct connection *conn)

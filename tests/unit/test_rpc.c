@@ -3,6 +3,8 @@
 
 #include "rpc/http3.h"
 #include "rpc_pair.h"
+#include "stalls.h"
+#include <nghttp2/nghttp2.h>
 
 static void assert_replied(struct outcome outcome, size_t len)
 {
@@ -161,6 +163,28 @@ static void a_call_outlives_a_restart_of_the_server(void **state)
 	assert_int_not_equal(before.connection, after.connection);
 }
 
+static void a_caller_that_is_going_away_gets_its_last_reply(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome outcome;
+
+	pair->holding = true;
+	pair_start_call(pair, 2, PATIENT, &outcome);
+	RUN_UNTIL(pair, pair->held.head);
+
+	struct connection *dialled = pair->client->dialled.head->data;
+	const struct connection *accepted = pair->server->accepted.head->data;
+
+	nghttp2_submit_goaway(dialled->session, NGHTTP2_FLAG_NONE, 0, NGHTTP2_NO_ERROR, NULL, 0);
+	connection_touch(dialled);
+	RUN_UNTIL(pair, accepted->going_away);
+	pair_answer_held(pair);
+	RUN_UNTIL(pair, outcome.done);
+	assert_replied(outcome, 2);
+	assert_int_equal(pair->served, 1);
+	RUN_UNTIL(pair, !pair->server->accepted.head);
+}
+
 static void free_client(void *arg, const struct rpc_result *result)
 {
 	struct pair *pair = arg;
@@ -228,6 +252,8 @@ int main(void)
 		ON_ALL(a_call_ends_at_its_deadline_which_the_handler_knows),
 		ON_ALL(cancelled_calls_give_their_streams_back),
 		ON_ALL(a_call_outlives_a_restart_of_the_server),
+		ON(a_caller_that_is_going_away_gets_its_last_reply, over_tcp),
+		ON(a_caller_that_is_going_away_gets_its_last_reply, over_tunnel),
 		ON_ALL(a_callback_may_free_the_node),
 		ON_ALL(a_peer_cannot_pile_up_requests),
 	};
