@@ -103,6 +103,16 @@ static nanos patience_ends(struct quic *quic)
 	       MAX(MIN_PATIENCE, PATIENCE_IN_PROBES * (nanos)ngtcp2_conn_get_pto(quic->conn));
 }
 
+/* While we were held up we sent no probes, so that time is not the peer's to answer for. */
+static void excuse_delay(struct quic *quic, nanos now)
+{
+	if (!quic->unanswered_since || now <= quic->wakes_at ||
+	    quic->wakes_at >= patience_ends(quic))
+		return;
+	quic->unanswered_since += now - quic->wakes_at;
+	quic->wakes_at = now;
+}
+
 /* We await acknowledgements, and at first the HTTP settings that show the protocol to be served. */
 static void await_answer(struct quic *quic, nanos now)
 {
@@ -125,6 +135,7 @@ static bool flush(struct connection *conn, struct error *err)
 	nanos now = monotonic_time();
 	ngtcp2_ssize len = 0;
 
+	excuse_delay(quic, now); /* setting the timer cancels an expiry that is overdue */
 	for (int sent = 0; sent < MAX_BURST && (len = write_packet(quic, packet, now)) > 0; sent++)
 		port_send(quic->port, &quic->remote, (struct bytes){packet, len});
 	if (len < 0) {
@@ -156,9 +167,7 @@ static void on_timer(void *arg)
 	struct quic *quic = arg;
 	nanos now = monotonic_time();
 
-	/* While we were held up we sent no probes, so that time is not the peer's to answer for. */
-	if (quic->unanswered_since && quic->wakes_at < patience_ends(quic))
-		quic->unanswered_since += MAX(now - quic->wakes_at, 0);
+	excuse_delay(quic, now);
 	if (now >= patience_ends(quic))
 		connection_close(&quic->base, "the peer has stopped answering");
 	else

@@ -4,6 +4,7 @@
 #include "rpc/port.h"
 #include "rpc/quic.h"
 #include "rpc_pair.h"
+#include "stalls.h"
 #include <openssl/x509.h>
 
 #define EGRESS 7
@@ -96,6 +97,23 @@ static void a_silent_peer_is_dialled_again(void **state)
 	assert_true(pair->client->count.resent > 0);
 }
 
+static void a_peer_is_not_blamed_for_the_time_that_we_were_held_up(void **state)
+{
+	struct pair *pair = *state;
+	struct outcome outcome;
+
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+	pair->loss_percent = 100;
+	pair_start_call(pair, 1, PATIENT, &outcome);
+	RUN_UNTIL(pair, pair->lost > 0 && dialled(pair)->unanswered_since);
+	dialled(pair)->unanswered_since -= 10 * SECOND;
+	dialled(pair)->wakes_at -= 10 * SECOND;
+	connection_flush(&dialled(pair)->base); /* before the timer, which is overdue */
+	pair->loss_percent = 0;
+	RUN_UNTIL(pair, outcome.done);
+	assert_int_equal(pair->client->count.resent, 0);
+}
+
 static void a_crashed_peer_resets_the_connection_if_it_has_the_same_key(void **state)
 {
 	struct pair *pair = *state;
@@ -138,6 +156,11 @@ static void drop_client(struct pair *pair)
 	pair->client = pair_new_client(pair, CLIENT_IA);
 }
 
+static uint64_t handshakes_met(const struct pair *pair)
+{
+	return pair->server->count.accepted + pair->server->count.retries;
+}
+
 static void a_flood_of_handshakes_is_met_with_retry(void **state)
 {
 	struct pair *pair = *state;
@@ -145,11 +168,12 @@ static void a_flood_of_handshakes_is_met_with_retry(void **state)
 	/* The others are made up, or on a slow machine the first would time out before the last. */
 	pair->server->port->unproven = MAX_UNPROVEN_HANDSHAKES - 2;
 	pair->deaf_to_server = true;
-	for (unsigned i = 1; i <= 5; i++) {
+	for (int i = 0; i < 5; i++) {
 		struct outcome never;
+		uint64_t before = handshakes_met(pair);
 
 		pair_start_call(pair, 1, PATIENT, &never);
-		RUN_UNTIL(pair, pair->server->count.accepted + pair->server->count.retries >= i);
+		RUN_UNTIL(pair, handshakes_met(pair) > before);
 		drop_client(pair);
 	}
 	assert_in_range(pair->server->accepted.length, 1, 2);
@@ -284,6 +308,7 @@ int main(void)
 		ON(a_connection_is_kept_for_each_link_until_its_path_expires, over_http3),
 		ON(a_time_out_says_what_was_awaited_and_leaves_nothing_behind, over_http3),
 		ON(a_silent_peer_is_dialled_again, over_http3),
+		ON(a_peer_is_not_blamed_for_the_time_that_we_were_held_up, over_http3),
 		ON(a_crashed_peer_resets_the_connection_if_it_has_the_same_key, over_http3),
 		ON(keys_can_be_updated, over_http3),
 		ON(a_flood_of_handshakes_is_met_with_retry, over_http3),
