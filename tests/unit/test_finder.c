@@ -262,6 +262,25 @@ static void searches_in_bulk_hold_up_no_other(void **state)
 	assert_in_range(f->results, 1, 2);
 }
 
+static void search_again(evutil_socket_t fd, short events, void *arg)
+{
+	struct fixture *f = arg;
+
+	path_find(f->finder, (struct path_query){LOCAL}, on_paths, f);
+}
+
+static void searches_finish_while_every_turn_brings_another(void **state)
+{
+	struct fixture *f = *state;
+	auto_fd int fd = socket(AF_INET, SOCK_DGRAM, 0);
+	g_autoptr(event) always = event_new(f->loop, fd, EV_WRITE | EV_PERSIST, search_again, f);
+
+	event_add(always, NULL);
+	for (int turn = 0; turn < 10; turn++)
+		event_base_loop(f->loop, EVLOOP_ONCE);
+	assert_true(f->results > 0);
+}
+
 /* An rpc node cannot choose its address, so this speaks HTTP/2 by itself. */
 static int ask_daemon_from(struct ip host, const struct endpoint *daemon)
 {
@@ -385,6 +404,7 @@ int main(void)
 		TEST(known_segments_outlast_a_failure_of_the_source),
 		TEST(a_search_waits_for_no_request_made_after_its_own),
 		TEST(searches_in_bulk_hold_up_no_other),
+		TEST(searches_finish_while_every_turn_brings_another),
 		TEST(the_daemon_serves_a_host_while_another_holds_all_its_queries),
 		TEST(the_cache_forgets_what_was_used_longest_ago),
 		TEST(no_path_crosses_a_revoked_interface),
