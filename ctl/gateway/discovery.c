@@ -1,6 +1,6 @@
 #include "gateway/discovery.h"
 
-#include "host/path_message.h"
+#include "host/message_pool.h"
 #include "rpc/methods.h"
 
 static void *pooled(GPtrArray *pool, void *block)

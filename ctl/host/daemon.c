@@ -1,5 +1,6 @@
 #include "host/daemon.h"
 
+#include "host/message_pool.h"
 #include "host/path_message.h"
 #include "rpc/methods.h"
 #include "util/log.h"

@@ -6,11 +6,11 @@
 #include "rpc/client.h"
 
 #include "rpc/http3.h"
+#include "rpc/message.h"
 #include "rpc/port.h"
 #include "rpc/quic.h"
 #include "rpc/resolve.h"
 #include "rpc/tcp.h"
-#include "util/protobuf.h"
 
 #define QUICK_FAILURE (250 * MILLISECOND)
 #define EXPIRY_MARGIN MINUTE

@@ -1,4 +1,4 @@
-/* Connections and their streams, whatever carries them, and the accounts of their peers. */
+/* Connections and their streams, whatever carries them. */
 #pragma once
 
 #include "rpc/dialect.h"
@@ -67,20 +67,8 @@ struct stream {
 	struct rpc_call *call;
 };
 
-struct peer {
-	struct peer_id {
-		isd_as ia;
-		uint16_t interface;
-		struct ip ip; /* within our AS, instead of those two */
-	} id;
-	GQueue connections; /* the least recently used first */
-	size_t requests, bytes;
-};
-
 void connection_init(struct connection *conn, rpc *node, const struct carrier *carrier,
                      bool accepted);
-/* Counts an accepted connection as its peer's, and may close another to make room. */
-bool connection_admit(struct connection *conn, struct peer_id id, struct error *err);
 /* Has it flushed at the end of the turn. */
 void connection_touch(struct connection *conn);
 void connection_flush(void *connection);
@@ -99,8 +87,3 @@ struct bytes stream_input(const struct stream *stream);
 void stream_stop_input(struct stream *stream);
 /* Adds to the memory held for the peer, or for a dialled connection, until input stops. */
 void stream_charge(struct stream *stream, size_t bytes);
-
-GHashTable *peer_table_new(void);
-bool peer_has_memory(const rpc *node, const struct peer *peer);
-/* Forgets a peer that has neither connections nor requests. */
-void peer_release(rpc *node, struct peer *peer);

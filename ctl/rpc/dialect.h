@@ -55,12 +55,6 @@ void dialect_write_response(enum dialect dialect, GBytes *message, struct header
 void dialect_write_refusal(enum dialect dialect, enum rpc_status status, const char *text,
                            struct headers *headers, struct body *body);
 
-/* Gives up on a message that swells by more than `slack`. Adds the memory used to `*size`. */
-void *message_unpack(const ProtobufCMessageDescriptor *type, struct bytes encoded, size_t slack,
-                     size_t *size);
-/* NULL is the empty message. */
-GBytes *message_pack(const void *message);
-
 static inline bool bytes_are(struct bytes bytes, const char *text)
 {
 	return bytes_equal(bytes, (struct bytes){(const uint8_t *)text, strlen(text)});

@@ -1,6 +1,7 @@
 #include "rpc/node.h"
 
 #include "rpc/client.h"
+#include "rpc/peer.h"
 #include "rpc/port.h"
 #include "rpc/server.h"
 #include "rpc/tcp.h"

@@ -5,6 +5,7 @@
  *   dialect.c              how gRPC and Connect put them into HTTP
  *   http2.c, http3.c       a stream for each
  *   tcp.c, quic.c          connections; tunnel.c carries HTTP/2 in QUIC
+ *   peer.c                 what each caller may hold
  *   port.c, resolve.c      the SCION sockets
  *
  * Input and the public functions only queue work. Handlers and callbacks run in the node's turn,

@@ -7,7 +7,6 @@
 #include "rpc/quic.h"
 #include "rpc/resolve.h"
 #include "util/log.h"
-#include <openssl/rand.h>
 
 #define STEM_LEN 8
 #define ID_LEN 12
@@ -23,12 +22,6 @@ struct __attribute__((packed)) retry_token {
 	uint8_t first_id_len, first_id[NGTCP2_MAX_CIDLEN];
 	uint8_t tag[TAG_LEN];
 };
-
-void random_fill(void *out, size_t len)
-{
-	if (RAND_bytes(out, len) != 1)
-		g_error("OpenSSL has no randomness");
-}
 
 ngtcp2_cid port_new_stem(void)
 {
@@ -70,8 +63,7 @@ static struct secret hash_with_address(const struct secret *key, const struct sc
 	return keyed_hash((struct bytes){bound.bytes, SECRET_LEN}, data);
 }
 
-/* With our address, because the services of an AS share a key and must not reset each other's
- * connections. */
+/* With our address: the services of an AS share a key, and must not reset each other's peers. */
 void port_reset_token(const struct port *port, const ngtcp2_cid *id, uint8_t *token)
 {
 	struct secret hash =

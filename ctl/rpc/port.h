@@ -23,5 +23,3 @@ void port_scmp(void *arg, const struct datagram *datagram, const struct scmp *me
 ngtcp2_cid port_new_stem(void);
 ngtcp2_cid port_new_id(const ngtcp2_cid *stem);
 void port_reset_token(const struct port *port, const ngtcp2_cid *id, uint8_t *token);
-
-void random_fill(void *out, size_t len);

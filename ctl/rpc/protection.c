@@ -1,6 +1,7 @@
 #include "rpc/protection.h"
 
 #include <openssl/hmac.h>
+#include <openssl/rand.h>
 
 #define KEY_LEN 16
 
@@ -10,6 +11,12 @@ static const ngtcp2_crypto_ctx suite = {
 	.max_encryption = UINT64_C(1) << 23,
 	.max_decryption_failure = UINT64_C(1) << 52,
 };
+
+void random_fill(void *out, size_t len)
+{
+	if (RAND_bytes(out, len) != 1)
+		g_error("OpenSSL has no randomness");
+}
 
 struct secret keyed_hash(struct bytes key, struct bytes message)
 {

@@ -12,6 +12,7 @@ struct secret {
 	uint8_t bytes[SECRET_LEN];
 };
 
+void random_fill(void *out, size_t len);
 struct secret keyed_hash(struct bytes key, struct bytes message);
 /* TLS 1.3's HKDF-Expand-Label without a context, for at most SECRET_LEN bytes. */
 void expand_label(const uint8_t *secret, const char *label, uint8_t *out, size_t len);

@@ -47,8 +47,8 @@ static const char *describe(int error)
 	}
 }
 
-/* Settles what we and the peer are told of an error from ngtcp2. Always false. */
-static bool give_up(struct quic *quic, int error)
+/* Settles what we and the peer are told of an error from ngtcp2. */
+static void give_up(struct quic *quic, int error)
 {
 	uint8_t alert = ngtcp2_conn_get_tls_alert(quic->conn);
 
@@ -62,7 +62,6 @@ static bool give_up(struct quic *quic, int error)
 		ngtcp2_ccerr_set_liberr(&quic->goodbye, error, NULL, 0);
 	if (!*quic->error.text)
 		error_set(&quic->error, "%s", describe(error));
-	return false;
 }
 
 /* The packet's length, 0 if there is nothing that may be sent now, or an error of ngtcp2. */
@@ -154,7 +153,8 @@ static bool flush(struct connection *conn, struct error *err)
 
 static bool carry_on(struct quic *quic, int error)
 {
-	if (error && !give_up(quic, error)) {
+	if (error) {
+		give_up(quic, error);
 		connection_close(&quic->base, quic->error.text);
 		return false;
 	}

@@ -1,6 +1,7 @@
 #include "rpc/quic_events.h"
 
 #include "rpc/http3.h"
+#include "rpc/peer.h"
 #include "rpc/port.h"
 #include "rpc/tunnel.h"
 
@@ -21,7 +22,7 @@ bool quic_prove(struct quic *quic)
 {
 	quic->port->unproven -= quic->unproven;
 	quic->unproven = false;
-	if (quic->base.peer || connection_admit(&quic->base, identify(quic), &quic->error))
+	if (quic->base.peer || peer_admit(&quic->base, identify(quic), &quic->error))
 		return true;
 	quic->goodbye = (ngtcp2_ccerr){.error_code = NGTCP2_CONNECTION_REFUSED};
 	return false;

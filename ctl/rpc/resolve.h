@@ -3,7 +3,7 @@
 
 #include "rpc/port.h"
 
-/* With NULL if the port is closing. The resolution is gone by then. */
+/* With NULL if the port is closing. The resolution is freed afterwards, so do not cancel it. */
 typedef void resolution_callback(void *arg, const struct remote *server);
 
 /* Asks until it is answered or cancelled. */

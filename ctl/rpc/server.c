@@ -1,7 +1,8 @@
 /* From a complete request to its handler, and from the answer back to its stream, if any. */
 #include "rpc/server.h"
 
-#include "util/protobuf.h"
+#include "rpc/message.h"
+#include "rpc/peer.h"
 
 /* A method that we serve. */
 struct offer {

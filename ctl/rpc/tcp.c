@@ -5,6 +5,7 @@
 #include "rpc/tcp.h"
 
 #include "rpc/http2.h"
+#include "rpc/peer.h"
 #include "util/log.h"
 #include "util/sockopt.h"
 #include <errno.h>
@@ -184,7 +185,7 @@ static bool accept_one(struct listener *listener)
 		return false;
 	}
 	struct connection *conn = tcp_new(listener->node, fd, true);
-	if (!connection_admit(conn, (struct peer_id){.ip = endpoint_from_sockaddr(&from).ip}, &err))
+	if (!peer_admit(conn, (struct peer_id){.ip = endpoint_from_sockaddr(&from).ip}, &err))
 		connection_close(conn, err.text);
 	return true;
 }

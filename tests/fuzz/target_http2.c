@@ -5,6 +5,7 @@
 #include "fuzz.h"
 #include "rpc/http2.h"
 #include "rpc/methods.h"
+#include "rpc/peer.h"
 #include <nghttp2/nghttp2.h>
 
 enum {
@@ -100,7 +101,7 @@ static void start_server(struct wire *wire, rpc *node)
 	FOR_EACH(method, methods, G_N_ELEMENTS(methods))
 		rpc_serve(node, *method, RPC_OVER_TCP, on_request, wire);
 	open_wire(wire, node, true);
-	g_assert_true(connection_admit(&wire->base, (struct peer_id){0}, NULL));
+	g_assert_true(peer_admit(&wire->base, (struct peer_id){0}, NULL));
 }
 
 static bool test(void *loop, struct bytes input)

@@ -3,6 +3,8 @@
 
 #include "lookup/speculation.h"
 #include "rpc/connection.h"
+#include "rpc/message.h"
+#include "rpc/peer.h"
 #include "rpc_pair.h"
 #include "segment/segment.h"
 #include "stalls.h"
@@ -161,7 +163,7 @@ static void connect_from(rpc *node, isd_as ia, uint16_t interface)
 
 	connection_init(conn, node, &carrier, true);
 	conn->interface = interface;
-	if (!connection_admit(conn, (struct peer_id){ia, interface}, NULL))
+	if (!peer_admit(conn, (struct peer_id){ia, interface}, NULL))
 		connection_close(conn, "refused");
 }
 

@@ -1,6 +1,7 @@
 /* What holds for calls over SCION only: loss, resolution, floods and lost peers. */
 #include "check.h"
 
+#include "rpc/peer.h"
 #include "rpc/port.h"
 #include "rpc/quic.h"
 #include "rpc_pair.h"
@@ -288,9 +289,8 @@ static void an_unknown_version_is_told_ours_and_noise_is_ignored(void **state)
 
 		FOR_EACH(byte, packet, sizeof(packet))
 			*byte = g_rand_int(pair->random);
-		if (i % 2)
-			memcpy(packet, (uint8_t[]){0xc0, 0, 0, 0, 1, 8},
-			       6); /* as an Initial starts */
+		if (i % 2) /* as an Initial starts */
+			memcpy(packet, (uint8_t[]){0xc0, 0, 0, 0, 1, 8}, 6);
 		scion_send_udp(sock, &pair->remote,
 		               (struct bytes){packet, i % 3 ? sizeof(packet) : i / 3}, NULL);
 		RUN_UNTIL(pair, pair->relayed > relayed);
