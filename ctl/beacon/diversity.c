@@ -7,14 +7,14 @@
 #define MIN_RENEWAL 0.125   /* leaves time to renew a path before it is overdue */
 #define MAX_RENEWAL 0.75
 #define SILENT_QUOTA 2    /* paths on each link to a neighbour that gives no advice: one to spare */
-#define MAX_DELIVERIES 64 /* in one ledger */
+#define MAX_DELIVERIES 64 /* in one docket */
 
 /* One origin, one neighbour, one moment. */
 struct round {
 	const struct selection_query *query;
 	const struct policy_config *policy;
-	struct ledger *const *ledgers;
-	size_t ledger_count;
+	struct docket *const *dockets;
+	size_t docket_count;
 	GArray *picks;
 	size_t first_pick, allowance;
 	bool advised;
@@ -48,16 +48,16 @@ static bool counts(const struct round *r, const struct delivery *sent)
 	return !c || !c->suspended;
 }
 
-static unsigned load_of(const struct round *r, const struct ledger *ledger)
+static unsigned load_of(const struct round *r, const struct docket *docket)
 {
 	unsigned load = 0;
 
-	FOR_EACH(sent, ledger->deliveries, ledger->count)
+	FOR_EACH(sent, docket->deliveries, docket->count)
 		load += counts(r, sent);
 	return load;
 }
 
-/* The paper's Link History Table is not kept, but read from the ledgers, so it is never stale. */
+/* The paper's Link History Table is not kept, but read from the dockets, so it is never stale. */
 static double product_of_counters(const struct round *r, const struct candidate *c)
 {
 	double product = 1;
@@ -66,8 +66,8 @@ static double product_of_counters(const struct round *r, const struct candidate 
 		uint16_t mark = link_mark(link);
 		unsigned counter = 0;
 
-		FOR_EACH(ledger, r->ledgers, r->ledger_count)
-			FOR_EACH(sent, (*ledger)->deliveries, (*ledger)->count)
+		FOR_EACH(docket, r->dockets, r->docket_count)
+			FOR_EACH(sent, (*docket)->deliveries, (*docket)->count)
 				FOR_EACH(other, sent->marks, MIN(sent->link_count, MAX_MARKS))
 					counter += *other == mark && counts(r, sent);
 		product *= counter + 1;
@@ -164,9 +164,9 @@ static void renew(struct round *r, size_t outlet, struct delivery *sent)
 
 static void renew_all(struct round *r, size_t outlet)
 {
-	struct ledger *ledger = r->ledgers[outlet];
+	struct docket *docket = r->dockets[outlet];
 
-	FOR_EACH(sent, ledger->deliveries, ledger->count)
+	FOR_EACH(sent, docket->deliveries, docket->count)
 		if (counts(r, sent))
 			renew(r, outlet, sent);
 		else
@@ -178,13 +178,13 @@ static void gather_advice(struct round *r)
 {
 	nanos latest = 0;
 
-	FOR_EACH(ledger, r->ledgers, r->ledger_count)
-		latest = MAX(latest, (*ledger)->advised_at);
+	FOR_EACH(docket, r->dockets, r->docket_count)
+		latest = MAX(latest, (*docket)->advised_at);
 	r->advised = r->policy->diversity.advice && latest;
-	FOR_EACH(ledger, r->ledgers, r->advised ? r->ledger_count : 0) {
-		if ((*ledger)->advised_at == latest) {
-			r->advice.quota = MIN((*ledger)->advice.quota, r->policy->diversity.plenty);
-			exits_merge(&r->advice.exits, &(*ledger)->advice.exits);
+	FOR_EACH(docket, r->dockets, r->advised ? r->docket_count : 0) {
+		if ((*docket)->advised_at == latest) {
+			r->advice.quota = MIN((*docket)->advice.quota, r->policy->diversity.plenty);
+			exits_merge(&r->advice.exits, &(*docket)->advice.exits);
 		}
 	}
 	r->lull.watchful = !r->advised || r->advice.quota;
@@ -202,9 +202,9 @@ static bool beats(const struct offer *a, const struct offer *b)
 	return a->lot < b->lot;
 }
 
-static bool was_sent(const struct round *r, const struct ledger *ledger, const struct candidate *c)
+static bool was_sent(const struct round *r, const struct docket *docket, const struct candidate *c)
 {
-	const struct delivery *sent = ledger_find(ledger, c->key);
+	const struct delivery *sent = docket_find(docket, c->key);
 
 	return sent && (sent->standing == STANDING_DECLINED || counts(r, sent));
 }
@@ -220,7 +220,7 @@ static void weigh(const struct round *r, struct offer offer, unsigned load, stru
 {
 	const struct candidate *c = offer.candidate;
 
-	if (!beats(&offer, best) || was_sent(r, r->ledgers[offer.outlet], c))
+	if (!beats(&offer, best) || was_sent(r, r->dockets[offer.outlet], c))
 		return;
 	if (needs_score(r, load) && load && !scores_enough(r, BEST_DIVERSITY, age_of(r, c)))
 		return;
@@ -258,10 +258,10 @@ static bool is_hopeless(const struct round *r, unsigned load)
 static void search_outlet(const struct round *r, size_t outlet, struct offer *best)
 {
 	const struct shelf *shelf = r->query->shelf;
-	unsigned load = load_of(r, r->ledgers[outlet]);
+	unsigned load = load_of(r, r->dockets[outlet]);
 	bool has_room = r->advised ? load < r->advice.quota : !awaits_answer(r, outlet);
 
-	if (!has_room || r->ledgers[outlet]->count >= MAX_DELIVERIES ||
+	if (!has_room || r->dockets[outlet]->count >= MAX_DELIVERIES ||
 	    (needs_score(r, load) && is_hopeless(r, load)))
 		return;
 
@@ -282,7 +282,7 @@ static void search_outlet(const struct round *r, size_t outlet, struct offer *be
 
 static void send_path(struct round *r, const struct candidate *c, size_t outlet, double diversity)
 {
-	struct delivery *sent = ledger_record(r->ledgers[outlet], c);
+	struct delivery *sent = docket_record(r->dockets[outlet], c);
 
 	sent->edition = policy_edition(r->policy, c);
 	sent->renewal = renewal_of(r, r->advised || diversity == 0 ? BEST_DIVERSITY : diversity);
@@ -294,7 +294,7 @@ static bool send_best_offer(struct round *r)
 {
 	struct offer best = {0};
 
-	for (size_t outlet = 0; outlet < r->ledger_count; outlet++)
+	for (size_t outlet = 0; outlet < r->docket_count; outlet++)
 		search_outlet(r, outlet, &best);
 	if (best.candidate)
 		send_path(r, best.candidate, best.outlet, best.diversity);
@@ -305,13 +305,13 @@ static bool send_best_offer(struct round *r)
 static void grant_request(struct round *r, size_t outlet)
 {
 	const struct shelf *shelf = r->query->shelf;
-	struct ledger *ledger = r->ledgers[outlet];
-	struct exit_request *request = &ledger->dialogue.theirs;
+	struct docket *docket = r->dockets[outlet];
+	struct exit_request *request = &docket->dialogue.theirs;
 
 	if (!request->open || !r->allowance)
 		return;
 	request->open = false;
-	if (!r->advised || ledger->count >= MAX_DELIVERIES)
+	if (!r->advised || docket->count >= MAX_DELIVERIES)
 		return;
 	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		if (candidate_exit(*c) == request->exit && may_send(r, *c)) {
@@ -321,19 +321,19 @@ static void grant_request(struct round *r, size_t outlet)
 	}
 }
 
-struct lull diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
-                             size_t ledger_count, GArray *picks)
+struct lull diversity_select(const struct selection_query *query, struct docket *const *dockets,
+                             size_t docket_count, GArray *picks)
 {
 	struct round r = {
-		query,        query->pool->options.policy, ledgers, ledger_count, picks, picks->len,
+		query,        query->pool->options.policy, dockets, docket_count, picks, picks->len,
 		query->limit, .lull = {INT64_MAX}};
 
 	gather_advice(&r);
-	for (size_t outlet = 0; outlet < ledger_count; outlet++) {
-		ledger_expire(ledgers[outlet], query->now);
+	for (size_t outlet = 0; outlet < docket_count; outlet++) {
+		docket_expire(dockets[outlet], query->now);
 		renew_all(&r, outlet);
 	}
-	for (size_t outlet = 0; outlet < ledger_count; outlet++)
+	for (size_t outlet = 0; outlet < docket_count; outlet++)
 		grant_request(&r, outlet);
 	while (r.allowance && r.lull.watchful && send_best_offer(&r))
 		;

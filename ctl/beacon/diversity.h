@@ -7,6 +7,6 @@
 
 #include "beacon/select.h"
 
-/* As select_for_ledgers(). */
-struct lull diversity_select(const struct selection_query *query, struct ledger *const *ledgers,
-                             size_t ledger_count, GArray *picks);
+/* As select_for_dockets(). */
+struct lull diversity_select(const struct selection_query *query, struct docket *const *dockets,
+                             size_t docket_count, GArray *picks);

@@ -29,22 +29,22 @@ static void count_request(struct plan *plan, const struct dialogue *dialogue)
 }
 
 /* The neighbour may have lost that exit, or its policy may keep the path from us. */
-static void follow_up(struct plan *plan, struct ledger *ledger, nanos now)
+static void follow_up(struct plan *plan, struct docket *docket, nanos now)
 {
-	struct dialogue *dialogue = &ledger->dialogue;
+	struct dialogue *dialogue = &docket->dialogue;
 
 	if (dialogue->deadline > now) {
 		count_request(plan, dialogue);
 		return;
 	}
 	dialogue->ours.open = false;
-	exits_remove(&ledger->advice.exits, dialogue->ours.exit);
+	exits_remove(&docket->advice.exits, dialogue->ours.exit);
 }
 
 static void request(struct plan *plan, const struct inlet *inlet, uint64_t lot, nanos deadline)
 {
-	struct dialogue *dialogue = &inlet->ledger->dialogue;
-	struct exits offered = exits_without(inlet->ledger->advice.exits, &plan->taken);
+	struct dialogue *dialogue = &inlet->docket->dialogue;
+	struct exits offered = exits_without(inlet->docket->advice.exits, &plan->taken);
 
 	if (exits_are_empty(offered) || dialogue->ours.open || dialogue->attempts == MAX_ATTEMPTS ||
 	    shelf_matches_ingress(plan->shelf, inlet->interface))
@@ -68,8 +68,8 @@ nanos notice_plan(const pool *p, const struct shelf *shelf, const struct inlet *
 	if (!hunger || !count)
 		return INT64_MAX;
 	FOR_EACH(inlet, inlets, count)
-		if (inlet->ledger->dialogue.ours.open)
-			follow_up(&plan, inlet->ledger, now);
+		if (inlet->docket->dialogue.ours.open)
+			follow_up(&plan, inlet->docket, now);
 	for (size_t left = count, i = lot % count; left > 0 && plan.hunger > 0; left--) {
 		request(&plan, &inlets[i], lot, deadline);
 		i = i + 1 < count ? i + 1 : 0;
@@ -86,20 +86,20 @@ bool notice_draft(const pool *p, isd_as origin, struct notice *draft, uint16_t *
 	return pool_advise(p, origin, 0, &draft->advice);
 }
 
-static bool has_offer(const struct ledger *ledger, const struct exits *held)
+static bool has_offer(const struct docket *docket, const struct exits *held)
 {
-	return !ledger->dialogue.matched && !(ledger->advice.flags & ADVICE_SATED) &&
-	       !exits_are_empty(exits_without(exits_without(*held, &ledger->dialogue.told),
-	                                      &ledger->advice.exits));
+	return !docket->dialogue.matched && !(docket->advice.flags & ADVICE_SATED) &&
+	       !exits_are_empty(exits_without(exits_without(*held, &docket->dialogue.told),
+	                                      &docket->advice.exits));
 }
 
-bool notice_address(struct notice *draft, uint16_t setbacks, struct ledger *ledger)
+bool notice_address(struct notice *draft, uint16_t setbacks, struct docket *docket)
 {
-	struct dialogue *dialogue = &ledger->dialogue;
+	struct dialogue *dialogue = &docket->dialogue;
 
 	draft->setback = dialogue->retell || dialogue->setbacks != setbacks;
 	draft->request = dialogue->request_due ? dialogue->ours : (struct exit_request){0};
-	if (!draft->setback && !draft->request.open && !has_offer(ledger, &draft->advice.exits))
+	if (!draft->setback && !draft->request.open && !has_offer(docket, &draft->advice.exits))
 		return false;
 	if (draft->setback)
 		dialogue->attempts = 0;
@@ -109,21 +109,21 @@ bool notice_address(struct notice *draft, uint16_t setbacks, struct ledger *ledg
 	return true;
 }
 
-void notice_retract(struct ledger *ledger, bool with_setback)
+void notice_retract(struct docket *docket, bool with_setback)
 {
-	ledger->dialogue.told = (struct exits){0};
-	ledger->dialogue.request_due = true;
-	ledger->dialogue.retell = with_setback;
+	docket->dialogue.told = (struct exits){0};
+	docket->dialogue.request_due = true;
+	docket->dialogue.retell = with_setback;
 }
 
-void notice_hear(struct ledger *ledger, const struct notice *notice, nanos now)
+void notice_hear(struct docket *docket, const struct notice *notice, nanos now)
 {
 	if (notice->setback)
-		ledger_void_advice(ledger);
+		docket_void_advice(docket);
 	if (notice->request.open)
-		ledger->dialogue.theirs = notice->request;
-	ledger->advice = notice->advice;
-	ledger->advised_at = now;
+		docket->dialogue.theirs = notice->request;
+	docket->advice = notice->advice;
+	docket->advised_at = now;
 }
 
 size_t notice_size(const struct notice *notice)

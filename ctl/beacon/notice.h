@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "beacon/ledger.h"
+#include "beacon/docket.h"
 #include "beacon/pool.h"
 
 struct notice {
@@ -17,13 +17,13 @@ struct notice {
 
 /* A core link, as a source of one origin's beacons. */
 struct inlet {
-	struct ledger *ledger;
+	struct docket *docket;
 	uint16_t interface;
 };
 
 /*
  * Decides what to request, given all the links. A request is given up at `deadline`. Another call
- * will do nothing before the time returned, unless the shelf or a ledger changes.
+ * will do nothing before the time returned, unless the shelf or a docket changes.
  */
 nanos notice_plan(const pool *p, const struct shelf *shelf, const struct inlet *inlets,
                   size_t count, nanos now, nanos deadline);
@@ -31,10 +31,10 @@ nanos notice_plan(const pool *p, const struct shelf *shelf, const struct inlet *
 /* What there is to say of an origin on any link. False if the pool gives no advice. */
 bool notice_draft(const pool *p, isd_as origin, struct notice *draft, uint16_t *setbacks);
 /* Fits the draft to one link. True if it is due there, and then it counts as delivered. */
-bool notice_address(struct notice *draft, uint16_t setbacks, struct ledger *ledger);
+bool notice_address(struct notice *draft, uint16_t setbacks, struct docket *docket);
 /* The last one was not delivered. */
-void notice_retract(struct ledger *ledger, bool with_setback);
-void notice_hear(struct ledger *ledger, const struct notice *notice, nanos now);
+void notice_retract(struct docket *docket, bool with_setback);
+void notice_hear(struct docket *docket, const struct notice *notice, nanos now);
 
 size_t notice_size(const struct notice *notice);
 void notice_encode(const struct notice *notice, GByteArray *wire);

@@ -1,4 +1,4 @@
-/* An outlet is a ledger for each origin, and what holds for the link as a whole. See select.h. */
+/* An outlet is a docket for each origin, and what holds for the link as a whole. See select.h. */
 #include "beacon/select.h"
 
 #define MAX_NOTICE_BYTES 32768 /* on one beacon; the rest waits for the next */
@@ -7,7 +7,7 @@ struct account {
 	isd_as origin;
 	nanos used_at;
 	bool noticed, with_setback; /* in the latest notices */
-	struct ledger ledger;
+	struct docket docket;
 };
 
 struct outlet {
@@ -32,9 +32,9 @@ static struct account *account_for(outlet *out, isd_as origin)
 	return account;
 }
 
-struct ledger *outlet_ledger(outlet *out, isd_as origin)
+struct docket *outlet_docket(outlet *out, isd_as origin)
 {
-	return &account_for(out, origin)->ledger;
+	return &account_for(out, origin)->docket;
 }
 
 static void void_advice(outlet *out)
@@ -43,7 +43,7 @@ static void void_advice(outlet *out)
 	struct account *account;
 
 	FOR_EACH_ACCOUNT(account, iter, out)
-		ledger_void_advice(&account->ledger);
+		docket_void_advice(&account->docket);
 }
 
 /* A neighbour that advises does so with each of its own beacons. This one has been reconfigured. */
@@ -59,16 +59,16 @@ static void check_silence(outlet *out, const struct selection_query *query)
 void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
                 GArray *picks)
 {
-	g_autofree struct ledger **ledgers = g_new(struct ledger *, outlet_count);
+	g_autofree struct docket **dockets = g_new(struct docket *, outlet_count);
 
 	for (size_t i = 0; i < outlet_count; i++) {
 		struct account *account = account_for(outlets[i], query->shelf->origin);
 
 		check_silence(outlets[i], query);
 		account->used_at = query->now;
-		ledgers[i] = &account->ledger;
+		dockets[i] = &account->docket;
 	}
-	select_for_ledgers(query, ledgers, outlet_count, picks);
+	select_for_dockets(query, dockets, outlet_count, picks);
 }
 
 bool outlet_is_advised(const outlet *out)
@@ -79,17 +79,17 @@ bool outlet_is_advised(const outlet *out)
 /* The advice took it for granted, and might keep it from being sent again. */
 void outlet_retract(outlet *out, struct receipt receipt)
 {
-	struct ledger *ledger = outlet_ledger(out, receipt.origin);
-	struct delivery *delivery = ledger_find(ledger, receipt.key);
+	struct docket *docket = outlet_docket(out, receipt.origin);
+	struct delivery *delivery = docket_find(docket, receipt.key);
 
 	if (delivery)
-		ledger_strike(ledger, delivery);
-	ledger->advised_at = 0;
+		docket_strike(docket, delivery);
+	docket->advised_at = 0;
 }
 
 void outlet_note_refusal(outlet *out, struct receipt receipt)
 {
-	struct delivery *delivery = ledger_find(outlet_ledger(out, receipt.origin), receipt.key);
+	struct delivery *delivery = docket_find(outlet_docket(out, receipt.origin), receipt.key);
 
 	if (delivery)
 		delivery->standing = STANDING_DECLINED;
@@ -101,7 +101,7 @@ void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advic
 		void_advice(out);
 	out->epoch = advice->epoch;
 	out->advised_at = now;
-	ledger_hear(outlet_ledger(out, receipt.origin), receipt.key, advice, now);
+	docket_hear(outlet_docket(out, receipt.origin), receipt.key, advice, now);
 }
 
 GBytes *outlet_notices(outlet *out, const pool *p)
@@ -116,7 +116,7 @@ GBytes *outlet_notices(outlet *out, const pool *p)
 		account->noticed = out->advised_at &&
 		                   notice_draft(p, account->origin, &notice, &setbacks) &&
 		                   wire->len + notice_size(&notice) <= MAX_NOTICE_BYTES &&
-		                   notice_address(&notice, setbacks, &account->ledger);
+		                   notice_address(&notice, setbacks, &account->docket);
 		if (!account->noticed)
 			continue;
 		account->with_setback = notice.setback;
@@ -132,7 +132,7 @@ void outlet_retell(outlet *out)
 
 	FOR_EACH_ACCOUNT(account, iter, out)
 		if (account->noticed)
-			notice_retract(&account->ledger, account->with_setback);
+			notice_retract(&account->docket, account->with_setback);
 }
 
 /* Those on an origin that has no shelf are dropped, or made-up origins could fill the outlet. */
@@ -143,10 +143,10 @@ void outlet_hear_notices(outlet *out, const pool *p, struct bytes wire, nanos no
 		if (!pool_shelf(p, notice.origin))
 			continue;
 
-		struct ledger *ledger = outlet_ledger(out, notice.origin);
+		struct docket *docket = outlet_docket(out, notice.origin);
 
-		notice_hear(ledger, &notice, now);
-		if (ledger_invites(ledger))
+		notice_hear(docket, &notice, now);
+		if (docket_invites(docket))
 			g_array_append_val(wanted, notice.origin);
 	}
 }
@@ -157,9 +157,9 @@ static int has_lapsed(void *key, void *value, void *arg)
 	struct account *account = value;
 	nanos now = *(nanos *)arg;
 
-	ledger_expire(&account->ledger, now);
-	return account->ledger.count == 0 &&
-	       MAX(account->used_at, account->ledger.advised_at) + DAY <= now;
+	docket_expire(&account->docket, now);
+	return account->docket.count == 0 &&
+	       MAX(account->used_at, account->docket.advised_at) + DAY <= now;
 }
 
 void outlet_expire(outlet *out, nanos now)
@@ -175,7 +175,7 @@ void outlet_forget(outlet *out)
 
 static void account_free(void *account)
 {
-	g_free(((struct account *)account)->ledger.deliveries);
+	g_free(((struct account *)account)->docket.deliveries);
 	g_free(account);
 }
 

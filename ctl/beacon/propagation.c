@@ -142,7 +142,7 @@ static void request_paths(const struct propagation *self, const struct selection
 		if (is_open(egress) && !courier_only_pushes(egress->courier) &&
 		    outlet_is_advised(courier_outlet(egress->courier)))
 			inlets[count++] =
-				(struct inlet){outlet_ledger(courier_outlet(egress->courier),
+				(struct inlet){outlet_docket(courier_outlet(egress->courier),
 			                                     query->shelf->origin),
 			                       egress->config->id};
 	notice_plan(query->pool, query->shelf, inlets, count, query->now,

@@ -131,29 +131,29 @@ static bool is_chosen(const struct choice *chosen, uint64_t key)
 	return false;
 }
 
-/* The ledger is left with the best set and nothing else. */
+/* The docket is left with the best set and nothing else. */
 static void pick_news(const struct selection_query *query, const struct choice *best,
-                      struct ledger *ledger, size_t index, GArray *picks)
+                      struct docket *docket, size_t index, GArray *picks)
 {
-	for (size_t i = ledger->count; i-- > 0;)
-		if (!is_chosen(best, ledger->deliveries[i].key))
-			ledger_strike(ledger, &ledger->deliveries[i]);
+	for (size_t i = docket->count; i-- > 0;)
+		if (!is_chosen(best, docket->deliveries[i].key))
+			docket_strike(docket, &docket->deliveries[i]);
 	FOR_EACH(c, best->items, best->count) {
-		const struct delivery *sent = ledger_find(ledger, (*c)->key);
+		const struct delivery *sent = docket_find(docket, (*c)->key);
 
 		if (sent && !edition_supersedes(&(*c)->edition, &sent->edition,
 		                                query->pool->options.refresh_interval))
 			continue;
-		ledger_record(ledger, *c);
+		docket_record(docket, *c);
 		g_array_append_vals(picks, &(struct pick){*c, index}, 1);
 	}
 }
 
-struct lull select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
-                               size_t ledger_count, GArray *picks)
+struct lull select_for_dockets(const struct selection_query *query, struct docket *const *dockets,
+                               size_t docket_count, GArray *picks)
 {
 	if (wants_diversity(query) && query->neighbour)
-		return diversity_select(query, ledgers, ledger_count, picks);
+		return diversity_select(query, dockets, docket_count, picks);
 
 	struct candidate *few[FEW];
 	g_autofree struct candidate **many =
@@ -161,8 +161,8 @@ struct lull select_for_ledgers(const struct selection_query *query, struct ledge
 	struct choice best = choose(query, many ?: few);
 	nanos quiet_until = INT64_MAX;
 
-	for (size_t i = 0; i < ledger_count; i++)
-		pick_news(query, &best, ledgers[i], i, picks);
+	for (size_t i = 0; i < docket_count; i++)
+		pick_news(query, &best, dockets[i], i, picks);
 	FOR_EACH(c, best.items, best.count)
 		quiet_until = MIN(quiet_until,
 		                  (*c)->edition.expiry - query->pool->options.policy->min_lifetime);

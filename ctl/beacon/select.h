@@ -26,7 +26,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(outlet, outlet_free)
 /* The far end has lost everything, or all that we sent is outdated. */
 void outlet_forget(outlet *out);
 void outlet_expire(outlet *out, nanos now);
-struct ledger *outlet_ledger(outlet *out, isd_as origin);
+struct docket *outlet_docket(outlet *out, isd_as origin);
 
 /* Names a beacon that was sent, for longer than its candidate may last. */
 struct receipt {
@@ -61,16 +61,16 @@ void outlet_hear_notices(outlet *out, const pool *p, struct bytes wire, nanos no
 
 /*
  * How long another selection would pick nothing, if no link fails. Advice ends it too, if it is
- * watchful or if ledger_invites().
+ * watchful or if docket_invites().
  */
 struct lull {
 	nanos until;
 	bool watchful; /* it also ends when the shelf gains a beacon */
 };
 
-/* As select_due(), for a caller that keeps the origin's ledgers itself. */
-struct lull select_for_ledgers(const struct selection_query *query, struct ledger *const *ledgers,
-                               size_t ledger_count, GArray *picks);
+/* As select_due(), for a caller that keeps the origin's dockets itself. */
+struct lull select_for_dockets(const struct selection_query *query, struct docket *const *dockets,
+                               size_t docket_count, GArray *picks);
 
 static inline struct receipt receipt_for(const struct candidate *c)
 {

@@ -8,7 +8,7 @@ static bool is_kept(const struct delivery *sent)
 
 /* The candidate, if the neighbour is wrong about the state of its links. */
 static const struct candidate *correction(const struct selection_query *query,
-                                          struct ledger *ledger, struct delivery *sent)
+                                          struct docket *docket, struct delivery *sent)
 {
 	bool withdrawn = sent->standing == STANDING_WITHDRAWN;
 
@@ -18,7 +18,7 @@ static const struct candidate *correction(const struct selection_query *query,
 	const struct candidate *c = shelf_find(query->shelf, sent->key);
 
 	if (!c && withdrawn)
-		ledger_strike(ledger, sent);
+		docket_strike(docket, sent);
 	if (!c || c->suspended == withdrawn || edition_overdue(&sent->edition) <= query->now)
 		return NULL;
 	sent->standing = c->suspended ? STANDING_WITHDRAWN : STANDING_SENT;
@@ -29,10 +29,10 @@ void withdrawals_due(const struct selection_query *query, outlet *const *outlets
                      size_t outlet_count, GArray *picks)
 {
 	for (size_t index = 0; index < outlet_count; index++) {
-		struct ledger *ledger = outlet_ledger(outlets[index], query->shelf->origin);
+		struct docket *docket = outlet_docket(outlets[index], query->shelf->origin);
 
-		for (size_t i = ledger->count; i-- > 0;) {
-			struct pick pick = {correction(query, ledger, &ledger->deliveries[i]),
+		for (size_t i = docket->count; i-- > 0;) {
+			struct pick pick = {correction(query, docket, &docket->deliveries[i]),
 			                    index};
 
 			if (pick.candidate)
@@ -43,7 +43,7 @@ void withdrawals_due(const struct selection_query *query, outlet *const *outlets
 
 void withdrawal_retract(outlet *out, struct receipt receipt)
 {
-	struct delivery *sent = ledger_find(outlet_ledger(out, receipt.origin), receipt.key);
+	struct delivery *sent = docket_find(outlet_docket(out, receipt.origin), receipt.key);
 
 	if (sent && sent->standing == STANDING_WITHDRAWN)
 		sent->standing = STANDING_KEPT;

@@ -17,11 +17,11 @@ static void originate(engine *e, uint32_t origin)
 	}
 }
 
-static struct traffic traffic_of(const struct ledger *ledger)
+static struct traffic traffic_of(const struct docket *docket)
 {
-	struct traffic traffic = {ledger->count};
+	struct traffic traffic = {docket->count};
 
-	FOR_EACH(delivery, ledger->deliveries, ledger->count)
+	FOR_EACH(delivery, docket->deliveries, docket->count)
 		traffic.bytes += beacon_size(delivery->link_count + 1);
 	return traffic;
 }
@@ -30,14 +30,14 @@ static void serve_neighbour(engine *e, struct selection_query *query, uint32_t f
                             uint32_t count)
 {
 	for (uint32_t i = 0; i < count; i++)
-		e->bundle[i] = &e->ledgers[first + i];
+		e->bundle[i] = &e->dockets[first + i];
 	query->neighbour = mesh_ia(e->net, e->net->arcs[first].to);
 	e->picks->len = 0;
-	e->lulls[first] = select_for_ledgers(query, e->bundle, count, e->picks);
+	e->lulls[first] = select_for_dockets(query, e->bundle, count, e->picks);
 	FOR_EACH(pick, (struct pick *)e->picks->data, e->picks->len)
 		post_beacon(e, &e->net->arcs[first + pick->outlet], pick->candidate);
 	for (uint32_t i = first; e->scenario->baseline && i < first + count; i++)
-		e->standing[i] = traffic_of(&e->ledgers[i]);
+		e->standing[i] = traffic_of(&e->dockets[i]);
 }
 
 static void serve(engine *e, uint32_t as)
@@ -85,7 +85,7 @@ static void notify(engine *e, uint32_t as)
 	                         : INT64_MAX;
 	notice_draft(station->pool, e->origin, &notice, &setbacks);
 	FOR_EACH_ARC(arc, e->net, as) {
-		if (notice_address(&notice, setbacks, &e->ledgers[arc - e->net->arcs]))
+		if (notice_address(&notice, setbacks, &e->dockets[arc - e->net->arcs]))
 			post_notice(e, arc, &notice);
 	}
 }
@@ -142,8 +142,8 @@ static void reset(engine *e, uint32_t origin)
 		*station =
 			(struct station){station->letters, 0, station->letter_room, station->pool};
 	}
-	FOR_EACH(ledger, e->ledgers, e->net->arc_count)
-		ledger_reset(ledger);
+	FOR_EACH(docket, e->dockets, e->net->arc_count)
+		docket_reset(docket);
 	memset(e->lulls, 0, e->net->arc_count * sizeof(*e->lulls));
 	if (e->standing)
 		memset(e->standing, 0, e->net->arc_count * sizeof(*e->standing));
@@ -188,11 +188,11 @@ const struct traffic *engine_traffic(const engine *e)
 	return e->traffic;
 }
 
-/* Ledgers and letters have room for half as much again, and a beacon is seldom over 8 hops. */
+/* Dockets and letters have room for half as much again, and a beacon is seldom over 8 hops. */
 uint64_t engine_size(const mesh *net, const struct scenario *scenario)
 {
 	const struct policy_config *policy = &scenario->policy;
-	uint64_t per_arc = sizeof(struct ledger) + sizeof(struct inlet) + sizeof(struct lull) +
+	uint64_t per_arc = sizeof(struct docket) + sizeof(struct inlet) + sizeof(struct lull) +
 	                   2 * sizeof(struct traffic) +
 	                   (sizeof(struct delivery) + sizeof(struct letter)) *
 	                           (policy->best_set_size * 3 / 2 + 1);
@@ -209,16 +209,16 @@ engine *engine_new(const mesh *net, const struct scenario *scenario)
 	*e = (engine){net,
 	              scenario,
 	              g_new0(struct station, net->as_count),
-	              g_new0(struct ledger, net->arc_count),
+	              g_new0(struct docket, net->arc_count),
 	              g_new(struct inlet, net->arc_count),
 	              g_new0(struct lull, net->arc_count),
 	              g_new0(struct traffic, net->arc_count),
 	              scenario->baseline ? g_new0(struct traffic, net->arc_count) : NULL};
 	e->advising = policy_advises(&scenario->policy) && net->scope == SCOPE_CORE;
 	for (uint32_t i = 0; i < net->arc_count; i++)
-		e->inlets[i] = (struct inlet){&e->ledgers[i], net->arcs[i].egress};
+		e->inlets[i] = (struct inlet){&e->dockets[i], net->arcs[i].egress};
 	e->picks = g_array_new(false, false, sizeof(struct pick));
-	e->bundle = g_new(struct ledger *, UINT16_MAX);
+	e->bundle = g_new(struct docket *, UINT16_MAX);
 	e->beacon = candidate_new(MAX_HOPS);
 	for (uint32_t as = 0; as < net->as_count; as++)
 		e->stations[as].pool = pool_new(&(struct pool_options){
@@ -235,10 +235,10 @@ void engine_free(engine *e)
 		pool_free(station->pool);
 		g_free(station->letters);
 	}
-	FOR_EACH(ledger, e->ledgers, e->net->arc_count)
-		g_free(ledger->deliveries);
+	FOR_EACH(docket, e->dockets, e->net->arc_count)
+		g_free(docket->deliveries);
 	g_free(e->stations);
-	g_free(e->ledgers);
+	g_free(e->dockets);
 	g_free(e->inlets);
 	g_free(e->lulls);
 	g_free(e->traffic);

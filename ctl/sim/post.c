@@ -80,21 +80,21 @@ static void hear(engine *e, const struct letter *letter)
 {
 	const struct arc *back = &e->net->arcs[letter->arc];
 	struct station *station = &e->stations[back->from];
-	struct ledger *ledger = &e->ledgers[letter->arc];
+	struct docket *docket = &e->dockets[letter->arc];
 	struct lull *lull = &e->lulls[letter->arc - back->parallels];
 	struct notice notice = {e->origin, .advice = e->stations[back->to].advice};
 
 	if (letter->kind == LETTER_NOTICE) {
 		notice.setback = letter->setback;
 		notice.request = letter->request;
-		notice_hear(ledger, &notice, e->now);
+		notice_hear(docket, &notice, e->now);
 	} else if (letter->kind == LETTER_ANSWER) {
 		notice.advice.flags = letter->flags;
-		ledger_hear(ledger, letter->answered, &notice.advice, e->now);
+		docket_hear(docket, letter->answered, &notice.advice, e->now);
 	} else {
-		ledger_hear(ledger, 0, &notice.advice, e->now);
+		docket_hear(docket, 0, &notice.advice, e->now);
 	}
-	if (lull->watchful || ledger_invites(ledger))
+	if (lull->watchful || docket_invites(docket))
 		lull->until = station->serve_at = 0;
 	station->plan_at = 0;
 }

@@ -49,7 +49,7 @@ struct engine {
 	const mesh *net;
 	const struct scenario *scenario;
 	struct station *stations;
-	struct ledger *ledgers; /* by arc, as are the next four */
+	struct docket *dockets; /* by arc, as are the next four */
 	struct inlet *inlets;
 	struct lull *lulls; /* of parallel arcs, the first has it for all */
 	struct traffic *traffic;
@@ -60,7 +60,7 @@ struct engine {
 	bool advising;
 
 	GArray *picks;
-	struct ledger **bundle;
+	struct docket **bundle;
 	struct candidate *beacon;
 };
 

@@ -292,8 +292,8 @@ static void tell(struct bench *b, size_t link, struct notice notice)
 /* The links are interfaces 8 and 9. Exits are told as a hexadecimal bitmap. */
 static void assert_told(struct bench *b, const char *expected)
 {
-	struct inlet inlets[] = {{outlet_ledger(b->outlets[0], ORIGIN), 8},
-	                         {outlet_ledger(b->outlets[1], ORIGIN), 9}};
+	struct inlet inlets[] = {{outlet_docket(b->outlets[0], ORIGIN), 8},
+	                         {outlet_docket(b->outlets[1], ORIGIN), 9}};
 	g_autoptr(GString) text = g_string_new(NULL);
 
 	notice_plan(b->pool, pool_shelf(b->pool, ORIGIN), inlets, 2, b->now, b->now + MINUTE);

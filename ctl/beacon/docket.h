@@ -40,7 +40,7 @@ struct dialogue {
 };
 
 /* Empty when zeroed. */
-struct ledger {
+struct docket {
 	struct delivery *deliveries;
 	uint32_t count, room;
 	nanos advised_at; /* 0 if there is no advice */
@@ -48,34 +48,34 @@ struct ledger {
 	struct dialogue dialogue;
 };
 
-static inline struct delivery *ledger_find(const struct ledger *ledger, uint64_t key)
+static inline struct delivery *docket_find(const struct docket *docket, uint64_t key)
 {
-	FOR_EACH(delivery, ledger->deliveries, ledger->count)
+	FOR_EACH(delivery, docket->deliveries, docket->count)
 		if (delivery->key == key)
 			return delivery;
 	return NULL;
 }
 
 /* Takes the place of an earlier delivery over the same links. */
-struct delivery *ledger_record(struct ledger *ledger, const struct candidate *c);
+struct delivery *docket_record(struct docket *docket, const struct candidate *c);
 /* The last delivery moves into its place. */
-void ledger_strike(struct ledger *ledger, struct delivery *delivery);
-void ledger_expire(struct ledger *ledger, nanos now);
+void docket_strike(struct docket *docket, struct delivery *delivery);
+void docket_expire(struct docket *docket, nanos now);
 
 /* `key` names the beacon that the advice answers; it is 0 if the advice came with a beacon. */
-void ledger_hear(struct ledger *ledger, uint64_t key, const struct advice *advice, nanos now);
+void docket_hear(struct docket *docket, uint64_t key, const struct advice *advice, nanos now);
 
 /* Whether its advice asks for any path that it has not been sent. */
-static inline bool ledger_invites(const struct ledger *ledger)
+static inline bool docket_invites(const struct docket *docket)
 {
-	return ledger->advice.quota || ledger->dialogue.theirs.open;
+	return docket->advice.quota || docket->dialogue.theirs.open;
 }
 
 /* The far end may now want what it declined. */
-void ledger_void_advice(struct ledger *ledger);
+void docket_void_advice(struct docket *docket);
 
-/* Empties it, but keeps the memory, which is freed with g_free(ledger->deliveries). */
-static inline void ledger_reset(struct ledger *ledger)
+/* Empties it, but keeps the memory, which is freed with g_free(docket->deliveries). */
+static inline void docket_reset(struct docket *docket)
 {
-	*ledger = (struct ledger){ledger->deliveries, .room = ledger->room};
+	*docket = (struct docket){docket->deliveries, .room = docket->room};
 }
