@@ -7,14 +7,14 @@ struct far_end {
 };
 
 /* The segments of one type. The tree is sorted, so that an ISD is a range of it. */
-struct shelf {
+struct section {
 	GTree *far_ends;
 	GHashTable *places; /* by identity, where a segment is among those of its far end */
 	size_t cost;
 };
 
 struct database {
-	struct shelf shelves[SEGMENT_CORE + 1];
+	struct section sections[SEGMENT_CORE + 1];
 	void (*removed)(void *arg, enum segment_type type, const segment *seg);
 	void *arg;
 };
@@ -38,18 +38,18 @@ database_new(void (*removed)(void *arg, enum segment_type type, const segment *s
 	struct database *db = g_new(struct database, 1);
 
 	*db = (struct database){.removed = removed, .arg = arg};
-	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves)) {
-		shelf->far_ends = g_tree_new_full(compare_ias, NULL, NULL, far_end_free);
-		shelf->places = g_hash_table_new(segment_id_hash, segment_id_equal);
+	FOR_EACH(section, db->sections, G_N_ELEMENTS(db->sections)) {
+		section->far_ends = g_tree_new_full(compare_ias, NULL, NULL, far_end_free);
+		section->places = g_hash_table_new(segment_id_hash, segment_id_equal);
 	}
 	return db;
 }
 
 void database_free(struct database *db)
 {
-	FOR_EACH(shelf, db->shelves, G_N_ELEMENTS(db->shelves)) {
-		g_hash_table_unref(shelf->places);
-		g_tree_unref(shelf->far_ends);
+	FOR_EACH(section, db->sections, G_N_ELEMENTS(db->sections)) {
+		g_hash_table_unref(section->places);
+		g_tree_unref(section->far_ends);
 	}
 	g_free(db);
 }
@@ -62,13 +62,13 @@ static const segment **segments_of(const struct far_end *end)
 static const segment **find_twin(const struct database *db, enum segment_type type,
                                  const segment *seg)
 {
-	const struct shelf *shelf = &db->shelves[type];
+	const struct section *section = &db->sections[type];
 	isd_as ia = far_end_of(type, seg);
 	void *place;
 
-	if (!g_hash_table_lookup_extended(shelf->places, &seg->id, NULL, &place))
+	if (!g_hash_table_lookup_extended(section->places, &seg->id, NULL, &place))
 		return NULL;
-	return &segments_of(g_tree_lookup(shelf->far_ends, &ia))[GPOINTER_TO_SIZE(place)];
+	return &segments_of(g_tree_lookup(section->far_ends, &ia))[GPOINTER_TO_SIZE(place)];
 }
 
 const segment *database_find(const struct database *db, enum segment_type type, const segment *seg)
@@ -78,32 +78,32 @@ const segment *database_find(const struct database *db, enum segment_type type, 
 	return twin ? *twin : NULL;
 }
 
-static struct far_end *open_far_end(struct shelf *shelf, isd_as ia)
+static struct far_end *open_far_end(struct section *section, isd_as ia)
 {
-	struct far_end *end = g_tree_lookup(shelf->far_ends, &ia);
+	struct far_end *end = g_tree_lookup(section->far_ends, &ia);
 
 	if (!end) {
 		end = g_new(struct far_end, 1);
 		*end = (struct far_end){ia, 0, g_ptr_array_new_with_free_func(segment_unref)};
-		g_tree_insert(shelf->far_ends, &end->ia, end);
+		g_tree_insert(section->far_ends, &end->ia, end);
 	}
 	return end;
 }
 
-static void note_place(struct shelf *shelf, const struct far_end *end, size_t index)
+static void note_place(struct section *section, const struct far_end *end, size_t index)
 {
-	g_hash_table_insert(shelf->places, (void *)&segments_of(end)[index]->id,
+	g_hash_table_insert(section->places, (void *)&segments_of(end)[index]->id,
 	                    GSIZE_TO_POINTER(index));
 }
 
-static void take_out(struct shelf *shelf, struct far_end *end, size_t index)
+static void take_out(struct section *section, struct far_end *end, size_t index)
 {
 	end->cost -= segment_cost(segments_of(end)[index]);
-	shelf->cost -= segment_cost(segments_of(end)[index]);
-	g_hash_table_remove(shelf->places, &segments_of(end)[index]->id);
+	section->cost -= segment_cost(segments_of(end)[index]);
+	g_hash_table_remove(section->places, &segments_of(end)[index]->id);
 	g_ptr_array_remove_index_fast(end->segments, index);
 	if (index < end->segments->len)
-		note_place(shelf, end, index);
+		note_place(section, end, index);
 }
 
 static void remove_oldest(struct database *db, enum segment_type type, struct far_end *end)
@@ -114,50 +114,50 @@ static void remove_oldest(struct database *db, enum segment_type type, struct fa
 		if (segments_of(end)[i]->timestamp < segments_of(end)[oldest]->timestamp)
 			oldest = i;
 	db->removed(db->arg, type, segments_of(end)[oldest]);
-	take_out(&db->shelves[type], end, oldest);
+	take_out(&db->sections[type], end, oldest);
 }
 
 enum insertion database_insert(struct database *db, enum segment_type type, const segment *seg)
 {
-	struct shelf *shelf = &db->shelves[type];
+	struct section *section = &db->sections[type];
 	const segment **twin = find_twin(db, type, seg);
 	size_t cost = segment_cost(seg);
 
 	if (twin && !segment_is_newer(seg, *twin))
 		return NOT_NEWER;
-	if (shelf->cost + cost - (twin ? segment_cost(*twin) : 0) > MAX_DATABASE_BYTES)
+	if (section->cost + cost - (twin ? segment_cost(*twin) : 0) > MAX_DATABASE_BYTES)
 		return NO_ROOM;
 
-	struct far_end *end = open_far_end(shelf, far_end_of(type, seg));
+	struct far_end *end = open_far_end(section, far_end_of(type, seg));
 
 	if (twin)
-		take_out(shelf, end, twin - segments_of(end));
+		take_out(section, end, twin - segments_of(end));
 	while (end->cost + cost > MAX_FAR_END_BYTES)
 		remove_oldest(db, type, end);
 	g_ptr_array_add(end->segments, (void *)segment_ref(seg));
 	end->cost += cost;
-	shelf->cost += cost;
-	note_place(shelf, end, end->segments->len - 1);
+	section->cost += cost;
+	note_place(section, end, end->segments->len - 1);
 	return twin ? INSERTED_NEWER : INSERTED_NEW;
 }
 
 void database_retain(struct database *db, enum segment_type type,
                      bool (*keep)(void *arg, const segment *seg), void *arg)
 {
-	struct shelf *shelf = &db->shelves[type];
+	struct section *section = &db->sections[type];
 
-	for (GTreeNode *at = g_tree_node_first(shelf->far_ends); at;) {
+	for (GTreeNode *at = g_tree_node_first(section->far_ends); at;) {
 		struct far_end *end = g_tree_node_value(at);
 		isd_as ia = end->ia;
 
 		for (size_t i = end->segments->len; i-- > 0;)
 			if (!keep(arg, segments_of(end)[i])) {
 				db->removed(db->arg, type, segments_of(end)[i]);
-				take_out(shelf, end, i);
+				take_out(section, end, i);
 			}
 		if (end->segments->len == 0)
-			g_tree_remove(shelf->far_ends, &ia);
-		at = g_tree_upper_bound(shelf->far_ends, &ia);
+			g_tree_remove(section->far_ends, &ia);
+		at = g_tree_upper_bound(section->far_ends, &ia);
 	}
 }
 
@@ -166,7 +166,7 @@ void database_collect(const struct database *db, enum segment_type type, isd_as 
 {
 	isd_as last = AS_OF(far_end) ? far_end : far_end ? far_end | AS_OF(UINT64_MAX) : UINT64_MAX;
 
-	for (GTreeNode *at = g_tree_lower_bound(db->shelves[type].far_ends, &far_end); at;
+	for (GTreeNode *at = g_tree_lower_bound(db->sections[type].far_ends, &far_end); at;
 	     at = g_tree_node_next(at)) {
 		const struct far_end *end = g_tree_node_value(at);
 
@@ -178,5 +178,5 @@ void database_collect(const struct database *db, enum segment_type type, isd_as 
 
 size_t database_count(const struct database *db, enum segment_type type)
 {
-	return g_hash_table_size(db->shelves[type].places);
+	return g_hash_table_size(db->sections[type].places);
 }

@@ -289,7 +289,7 @@ void fetch_remove_waiter(struct fetch *fetch, struct query *query)
 
 static bool is_broken(const struct lookup *lookup, const segment *seg, struct instant now)
 {
-	return seg && outages_judge(lookup->outages, seg, now) != STANDING_GOOD;
+	return seg && outages_judge(lookup->outages, seg, now) != STATE_USABLE;
 }
 
 void fetch_reroute_all(struct lookup *lookup)

@@ -59,16 +59,16 @@ void lookup_retain(struct lookup *lookup, enum segment_type type,
 }
 
 /* The segments of one type. */
-struct shelf_of {
+struct section_of {
 	struct lookup *lookup;
 	enum segment_type type;
 };
 
 static void on_loaded(void *arg, const segment *seg, uint16_t ingress)
 {
-	const struct shelf_of *shelf = arg;
+	const struct section_of *section = arg;
 
-	database_insert(shelf->lookup->database, shelf->type, seg);
+	database_insert(section->lookup->database, section->type, seg);
 }
 
 /* The AS file may have changed since the segment was made, or the clock been set back. */
@@ -77,15 +77,15 @@ static bool is_still_valid(void *arg, const segment *seg)
 	static const enum link_type links[] = {[SEGMENT_UP] = LINK_PARENT,
 	                                       [SEGMENT_DOWN] = LINK_CHILD,
 	                                       [SEGMENT_CORE] = LINK_CORE};
-	const struct shelf_of *shelf = arg;
-	const as_config *config = shelf->lookup->config;
-	bool down = shelf->type == SEGMENT_DOWN;
+	const struct section_of *section = arg;
+	const as_config *config = section->lookup->config;
+	bool down = section->type == SEGMENT_DOWN;
 	const struct as_entry *ours = down ? seg->entries : segment_last(seg);
 	const struct interface_config *interface =
 		config_interface(config, down ? ours->hop.egress : ours->hop.ingress);
 
 	return ours->ia == config->ia && seg->entry_count > 1 && interface &&
-	       interface->link == links[shelf->type] &&
+	       interface->link == links[section->type] &&
 	       interface->neighbour == ours[down ? 1 : -1].ia &&
 	       segment_is_current(seg, wall_time(), NULL);
 }
@@ -96,7 +96,7 @@ static void sweep(void *arg)
 
 	for (enum segment_type type = SEGMENT_UP; type <= SEGMENT_CORE; type++)
 		database_retain(lookup->database, type, is_still_valid,
-		                &(struct shelf_of){lookup, type});
+		                &(struct section_of){lookup, type});
 	cache_sweep(&lookup->cache, instant_now());
 	timer_set(lookup->sweep, SWEEP_INTERVAL);
 }
@@ -118,7 +118,7 @@ struct lookup *lookup_new(const struct lookup_context *context, const as_config 
 	lookup->registry = registry_new(lookup);
 	for (enum segment_type type = SEGMENT_UP; type <= SEGMENT_CORE; type++)
 		store_load(context->store, (enum store_kind)type, on_loaded,
-		           &(struct shelf_of){lookup, type});
+		           &(struct section_of){lookup, type});
 	lookup_apply(lookup, config);
 	return lookup;
 }

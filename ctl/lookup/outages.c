@@ -16,11 +16,11 @@ struct outages {
 	struct rate_limit sweeps;
 };
 
-const char *standing_name(enum standing standing)
+const char *segment_state_name(enum segment_state state)
 {
 	static const char *const names[] = {"usable", "revoked", "link_down", "expired"};
 
-	return names[standing];
+	return names[state];
 }
 
 static unsigned revocation_hash(const void *revocation)
@@ -90,25 +90,26 @@ bool outages_revoke(struct outages *outages, isd_as ia, uint16_t interface, nano
 	return !known;
 }
 
-static enum standing judge_link(const struct outages *outages, isd_as ia, uint16_t interface,
-                                nanos now)
+static enum segment_state judge_link(const struct outages *outages, isd_as ia, uint16_t interface,
+                                     nanos now)
 {
 	if (ia == outages->local &&
 	    g_hash_table_contains(outages->down, GUINT_TO_POINTER(interface)))
-		return STANDING_LINK_DOWN;
+		return STATE_LINK_DOWN;
 	if (now < outages->last_until && is_revoked(outages, ia, interface, now))
-		return STANDING_REVOKED;
-	return STANDING_GOOD;
+		return STATE_REVOKED;
+	return STATE_USABLE;
 }
 
-enum standing outages_judge(const struct outages *outages, const segment *seg, struct instant now)
+enum segment_state outages_judge(const struct outages *outages, const segment *seg,
+                                 struct instant now)
 {
-	enum standing worst = seg->expiry <= now.wall ? STANDING_EXPIRED : STANDING_GOOD;
+	enum segment_state worst = seg->expiry <= now.wall ? STATE_EXPIRED : STATE_USABLE;
 
 	FOR_EACH(entry, seg->entries, seg->entry_count) {
-		enum standing in =
+		enum segment_state in =
 			judge_link(outages, entry->ia, entry->hop.ingress, now.monotonic);
-		enum standing out =
+		enum segment_state out =
 			judge_link(outages, entry->ia, entry->hop.egress, now.monotonic);
 
 		worst = MAX(worst, MAX(in, out));
@@ -132,11 +133,11 @@ void outages_filter(const struct outages *outages, enum segment_type type, GPtrA
 	unsigned kept = 0;
 
 	FOR_EACH(seg, segments->pdata, segments->len) {
-		enum standing standing = outages_judge(outages, *seg, now);
+		enum segment_state state = outages_judge(outages, *seg, now);
 
-		if (standing == STANDING_REVOKED)
+		if (state == STATE_REVOKED)
 			g_ptr_array_add(revoked, *seg);
-		if (standing == STANDING_GOOD) {
+		if (state == STATE_USABLE) {
 			g_hash_table_add(served, (void *)group_of(type, *seg));
 			segments->pdata[kept++] = *seg;
 		}

@@ -36,7 +36,7 @@ static void add_reachable_cores(struct query *query, struct instant now)
 
 	database_collect(query->lookup->database, SEGMENT_UP, 0, ups);
 	FOR_EACH(up, (const segment **)ups->pdata, ups->len)
-		if (outages_judge(query->lookup->outages, *up, now) <= STANDING_REVOKED)
+		if (outages_judge(query->lookup->outages, *up, now) <= STATE_REVOKED)
 			add_source(query, segment_origin(*up));
 }
 

@@ -29,7 +29,7 @@ static const struct metric far_ends = {"graft_segment_far_ends", "gauge",
 static const struct metric newest = {"graft_segment_newest_timestamp_seconds", "gauge",
                                      "When the newest usable segment was originated."};
 
-static void report_shelf(struct lookup *lookup, struct report *report, enum segment_type type)
+static void report_section(struct lookup *lookup, struct report *report, enum segment_type type)
 {
 	g_autoptr(GPtrArray) segments = g_ptr_array_new();
 	g_autoptr(json_t) labels = json_pack("{ss}", "seg_type", segment_type_name(type));
@@ -40,7 +40,7 @@ static void report_shelf(struct lookup *lookup, struct report *report, enum segm
 
 	database_collect(lookup->database, type, 0, segments);
 	FOR_EACH(seg, (const segment **)segments->pdata, segments->len)
-		if (outages_judge(lookup->outages, *seg, now) == STANDING_GOOD) {
+		if (outages_judge(lookup->outages, *seg, now) == STATE_USABLE) {
 			ends += far_end_of(type, *seg) != previous;
 			previous = far_end_of(type, *seg);
 			timestamp = MAX(timestamp, (*seg)->timestamp);
@@ -77,7 +77,7 @@ static void report_metrics(struct lookup *lookup, struct report *report)
 
 	for (enum segment_type type = 0; type <= SEGMENT_CORE; type++) {
 		if (type)
-			report_shelf(lookup, report, type);
+			report_section(lookup, report, type);
 		for (size_t i = 0; i < RESULT_COUNT; i++)
 			if ((type == 0) == (i == RESULT_INVALID))
 				report_metric(report, &requests,
@@ -118,14 +118,15 @@ static void list(struct listing *listing, const GPtrArray *segments, enum segmen
 			continue;
 
 		g_autofree char *hops = segment_hops_text(*seg);
-		enum standing standing =
+		enum segment_state state =
 			outages_judge(listing->lookup->outages, *seg, listing->now);
 
 		report_row(listing->report, "segments",
 		           json_pack("{ssssssssssssss}", "control", listing->lookup->context.name,
 		                     "type", segment_type_name(type), "held", how, "id",
-		                     segment_id_str(&(*seg)->id), "state", standing_name(standing),
-		                     "expires", time_str((*seg)->expiry), "hops", hops));
+		                     segment_id_str(&(*seg)->id), "state",
+		                     segment_state_name(state), "expires", time_str((*seg)->expiry),
+		                     "hops", hops));
 	}
 }
 

@@ -25,16 +25,16 @@ static uint64_t cost_of(const struct search *search, const segment *seg)
 	if (!seg)
 		return 0;
 
-	enum standing standing = outages_judge(search->lookup->outages, seg, search->now);
+	enum segment_state state = outages_judge(search->lookup->outages, seg, search->now);
 	const struct detour *detour = search->detour;
 	uint64_t dice[] = {segment_id_hash(&seg->id), detour ? detour->failures : 0};
 	uint64_t rank = !detour ? seg->entry_count
 	                        : segment_id_equal(&seg->id, &detour->up) ||
 	                                  segment_id_equal(&seg->id, &detour->across);
 
-	if (standing > STANDING_REVOKED)
+	if (state > STATE_REVOKED)
 		return UNUSABLE;
-	return (uint64_t)standing << 50 | rank << 40 | bytes_hash(dice, sizeof(dice));
+	return (uint64_t)state << 50 | rank << 40 | bytes_hash(dice, sizeof(dice));
 }
 
 static void consider(const struct search *search, struct way candidate, struct way *best,
