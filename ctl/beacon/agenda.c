@@ -84,7 +84,7 @@ agenda *agenda_new(struct event_base *loop, const struct stock *stock, enum purp
 	*self = (agenda){stock, purpose, attend, arg};
 	self->regular = timer_new(loop, regular_round, self);
 	self->extra = timer_new(loop, extra_round, self);
-	self->origins = g_hash_table_new_full(origin_hash, g_int64_equal, g_free, NULL);
+	self->origins = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL);
 	return self;
 }
 

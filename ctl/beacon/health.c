@@ -2,7 +2,7 @@
 
 static GHashTable *as_set_new(void)
 {
-	return g_hash_table_new(origin_hash, g_int64_equal);
+	return g_hash_table_new(ia_key_hash, g_int64_equal);
 }
 
 /* What the AS's own up or core segments amount to. */
@@ -67,11 +67,6 @@ static double certified_share(const struct beacon_site *site)
 	return held ? (double)certified / g_hash_table_size(seen) : 1;
 }
 
-static void gauge(struct report *report, const char *name, const char *help, double value)
-{
-	report_metric(report, &(struct metric){name, "gauge", help}, NULL, value);
-}
-
 static void report_metrics(const struct beacon_site *site, struct report *report)
 {
 	static const struct metric entries = {
@@ -80,18 +75,21 @@ static void report_metrics(const struct beacon_site *site, struct report *report
 	struct verifier_counters counters = verifier_counters(site->verifier);
 	struct reach reach = reach_of(site);
 
-	gauge(report, "graft_own_segments",
-	      "Beacons selected as up segments, or in a core AS as core segments.", reach.segments);
-	gauge(report, "graft_own_segment_timestamp_seconds",
-	      "When the newest of them was originated.", (double)reach.newest / SECOND);
-	gauge(report, "graft_core_ases_reached", "Core ASes that they lead to.", reach.origins);
-	gauge(report, "graft_core_ases",
-	      "Other core ASes in the TRCs; for a non-core AS, in that of its ISD.",
-	      other_core_ases(site));
-	gauge(report, "graft_beacon_ases_certified_ratio",
-	      "Share of the ASes in beacons held whose certificate is valid now.",
-	      certified_share(site));
-	gauge(report, "graft_verifier_backlog", "Segments being verified.", counters.backlog);
+	report_gauge(report, "graft_own_segments",
+	             "Beacons selected as up segments, or in a core AS as core segments.",
+	             reach.segments);
+	report_gauge(report, "graft_own_segment_timestamp_seconds",
+	             "When the newest of them was originated.", (double)reach.newest / SECOND);
+	report_gauge(report, "graft_core_ases_reached", "Core ASes that they lead to.",
+	             reach.origins);
+	report_gauge(report, "graft_core_ases",
+	             "Other core ASes in the TRCs; for a non-core AS, in that of its ISD.",
+	             other_core_ases(site));
+	report_gauge(report, "graft_beacon_ases_certified_ratio",
+	             "Share of the ASes in beacons held whose certificate is valid now.",
+	             certified_share(site));
+	report_gauge(report, "graft_verifier_backlog", "Segments being verified.",
+	             counters.backlog);
 	report_metric(report, &entries, json_pack("{ss}", "by", "signature"), counters.verified);
 	report_metric(report, &entries, json_pack("{ss}", "by", "cache"), counters.cached);
 }

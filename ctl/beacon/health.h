@@ -1,6 +1,4 @@
-/*
- * Beaconing as a whole: the status row, the draft's monitoring list, and what `doctor` can infer.
- */
+/* Beaconing as a whole: the status row, the draft's monitoring list, and what `doctor` infers. */
 #pragma once
 
 #include "beacon/site.h"

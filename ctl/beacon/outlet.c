@@ -183,7 +183,7 @@ outlet *outlet_new(void)
 {
 	outlet *out = g_new0(outlet, 1);
 
-	out->accounts = g_hash_table_new_full(origin_hash, g_int64_equal, account_free, NULL);
+	out->accounts = g_hash_table_new_full(ia_key_hash, g_int64_equal, account_free, NULL);
 	return out;
 }
 

@@ -1,10 +1,5 @@
 #include "beacon/pool.h"
 
-unsigned origin_hash(const void *origin)
-{
-	return bytes_hash(origin, sizeof(isd_as));
-}
-
 #define FOR_EACH_SHELF(shelf, iter, p)                      \
 	for (g_hash_table_iter_init(&(iter), (p)->shelves); \
 	     g_hash_table_iter_next(&(iter), NULL, (void **)&(shelf));)
@@ -153,7 +148,7 @@ pool *pool_new(const struct pool_options *options)
 {
 	pool *p = g_new(pool, 1);
 
-	*p = (pool){*options, g_hash_table_new_full(origin_hash, g_int64_equal, NULL,
+	*p = (pool){*options, g_hash_table_new_full(ia_key_hash, g_int64_equal, NULL,
 	                                            (GDestroyNotify)shelf_free)};
 	return p;
 }

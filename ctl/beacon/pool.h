@@ -37,6 +37,3 @@ size_t pool_fair_share(const pool *p);
  * to answer, after pool_add() has had it; or it is 0.
  */
 bool pool_advise(const pool *p, isd_as origin, uint64_t key, struct advice *advice);
-
-/* For hash tables keyed by a pointer to an isd_as. */
-unsigned origin_hash(const void *origin);

@@ -328,7 +328,7 @@ struct propagation *propagation_new(const struct beacon_site *site)
 
 	*self = (struct propagation){
 		site, agenda_new(site->loop, site->stock, FOR_PROPAGATION, propagate, self)};
-	self->audience = g_hash_table_new_full(origin_hash, g_int64_equal, NULL,
+	self->audience = g_hash_table_new_full(ia_key_hash, g_int64_equal, NULL,
 	                                       (GDestroyNotify)g_ptr_array_unref);
 	return self;
 }

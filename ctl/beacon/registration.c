@@ -95,7 +95,7 @@ static const segment *newest_on(const struct shelf *shelf)
 {
 	const segment *newest = NULL;
 
-	FOR_EACH(c, (struct candidate **)shelf->candidates->pdata, shelf->candidates->len) {
+	FOR_EACH(c, shelf_candidates(shelf), shelf->candidates->len) {
 		const struct beacon *beacon = (*c)->owner;
 
 		if (!newest || beacon->seg->timestamp > newest->timestamp)

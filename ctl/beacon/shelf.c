@@ -74,8 +74,7 @@ void shelf_review(struct shelf *shelf, nanos now)
 	shelf->setbacks += shelf->usable < usable || shelf->matched < matched;
 }
 
-/* Enters `c` in the overlap of the first `count` candidates, or with a `sign` of -1 takes it out.
- */
+/* Adds `c` to the overlap of the first `count` candidates; a `sign` of -1 takes it out. */
 static void share_links(struct shelf *shelf, struct candidate *c, size_t count, int sign)
 {
 	c->signature = candidate_signature(c);

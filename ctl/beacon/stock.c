@@ -356,12 +356,10 @@ size_t stock_size(const struct stock *stock)
 
 void stock_report(const struct stock *stock, struct report *report)
 {
-	static const struct metric held = {"graft_beacons", "gauge", "Verified beacons held."};
-
 	if (report->topic == TOPIC_BEACONS)
 		report_beacons(stock, report);
 	if (report->topic == TOPIC_METRICS)
-		report_metric(report, &held, NULL, stock_size(stock));
+		report_gauge(report, "graft_beacons", "Verified beacons held.", stock_size(stock));
 }
 
 struct stock *stock_new(const link_states *links, struct store *store, stock_callback *changed,

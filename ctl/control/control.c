@@ -7,9 +7,7 @@
 #include "trust/service.h"
 #include "util/log.h"
 
-/*
- * The lookup has a cache of its own; the path finder's only spares it a burst of equal questions.
- */
+/* The lookup has its own cache; the path finder's only spares it a burst of equal questions. */
 #define FINDER_MAX_AGE (100 * MILLISECOND)
 
 struct control {

@@ -120,9 +120,8 @@ static GBytes *add_epic(struct entry_builder *b)
 }
 
 /*
- * A MAC differs in every copy of a beacon, so a new key alone would not be news to those
- * downstream, and diversity passes on little else. This is the MAC of a hop field that expired in
- * 1970.
+ * A MAC differs in every copy of a beacon, so a new key alone would not be news downstream, and
+ * diversity passes on little else. This is the MAC of a hop field that expired in 1970.
  */
 static ProtobufCBinaryData key_mark(struct entry_builder *b)
 {

@@ -13,8 +13,7 @@
 /* Unpacks one stream from the front of `in`, and advances it. It gives up beyond `max_size`. */
 typedef bool unpacker(struct bytes *in, GByteArray *out, size_t max_size);
 
-/* The three libraries name the fields of their streams alike. `step` is true while there is more.
- */
+/* The three libraries name their streams' fields alike. `step` is true while there is more. */
 #define DRAIN(stream, step)                                                              \
 	do {                                                                             \
 		uint8_t chunk[CHUNK];                                                    \

@@ -254,14 +254,9 @@ static void report_refusals(const trust_service *service, struct report *report)
 			                     "reason", json_text(refusal->why.text)));
 }
 
-static void gauge(struct report *report, const char *name, const char *help, double value)
-{
-	report_metric(report, &(struct metric){name, "gauge", help}, NULL, value);
-}
-
 static void time_gauge(struct report *report, const char *name, const char *help, nanos time)
 {
-	gauge(report, name, help, (double)whole_seconds(time) / SECOND);
+	report_gauge(report, name, help, (double)whole_seconds(time) / SECOND);
 }
 
 static void outcomes(struct report *report, const char *name, const char *help, uint64_t good,
@@ -278,8 +273,9 @@ static void report_ca_metrics(const trust_service *service, nanos now, struct re
 	struct credential ca;
 	nanos until = 0;
 
-	gauge(report, "renewal_signer_active_boolean", "Whether the CA can issue certificates.",
-	      ca_choose(service, now, &ca, &until, NULL));
+	report_gauge(report, "renewal_signer_active_boolean",
+	             "Whether the CA can issue certificates.",
+	             ca_choose(service, now, &ca, &until, NULL));
 	time_gauge(report, "renewal_signer_expiration_time_second",
 	           "When the CA certificate stops being usable.", until);
 	outcomes(report, "renewal_handled_requests_total", "Renewal requests that the CA answered.",
@@ -291,8 +287,8 @@ static void report_metrics(const trust_service *service, nanos now, struct repor
 	const trc *latest = own_trc(service, now);
 	const trc_payload *payload = latest ? &latest->payload : &(trc_payload){};
 
-	gauge(report, "trustengine_latest_trc_serial_number", "The serial number of our ISD's TRC.",
-	      payload->id.serial);
+	report_gauge(report, "trustengine_latest_trc_serial_number",
+	             "The serial number of our ISD's TRC.", payload->id.serial);
 	time_gauge(report, "trustengine_latest_trc_not_before_time_seconds",
 	           "When our ISD's TRC began.", payload->validity.from);
 	time_gauge(report, "trustengine_latest_trc_not_after_time_seconds",

@@ -39,6 +39,11 @@ void report_metric(struct report *report, const struct metric *metric, json_t *l
 	                     metric->help, "labels", labels ?: json_object(), "value", value));
 }
 
+void report_gauge(struct report *report, const char *name, const char *help, double value)
+{
+	report_metric(report, &(struct metric){name, "gauge", help}, NULL, value);
+}
+
 void report_problem(struct report *report, const char *cause, const char *remedy,
                     const char *format, ...)
 {

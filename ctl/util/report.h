@@ -44,6 +44,8 @@ struct metric {
 /* One sample, for TOPIC_METRICS. Takes `labels`, an object of strings or NULL. */
 void report_metric(struct report *report, const struct metric *metric, json_t *labels,
                    double value);
+/* The same for a gauge without labels. */
+void report_gauge(struct report *report, const char *name, const char *help, double value);
 
 /* Something wrong, for TOPIC_DOCTOR and TOPIC_STATUS. `cause` is a stable name: "no_carrier". */
 PRINTF(4, 5)

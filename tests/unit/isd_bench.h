@@ -3,8 +3,9 @@
  * router for a parent has the address of that parent's control service. No beaconing runs either,
  * so a test decides which segments exist and when.
  *
- *	CORE_A --1,2--> LEAF <--3-- CORE_B        CORE_A --4--> OTHER_LEAF        CORE_A --5--
- *CORE_B
+ *	CORE_A --1,2--> LEAF <--3-- CORE_B
+ *	CORE_A --4--> OTHER_LEAF
+ *	CORE_A --5-- CORE_B
  *
  * Both ends of a link have the same interface ID.
  */
