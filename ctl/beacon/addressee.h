@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 #include "scion/socket.h"
 
 enum advice_kind {

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 #include "beacon/site.h"
 
 /* The names are the `result` of metrics. */

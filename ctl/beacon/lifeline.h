@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 
 /* As select_due(), and after it. `lead` is more than live beacons differ in age. */
 void lifeline_due(const struct selection_query *query, nanos lead, outlet *const *outlets,

@@ -1,5 +1,4 @@
-/* An outlet is a docket for each origin, and what holds for the link as a whole. See select.h. */
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 
 #define MAX_NOTICE_BYTES 32768 /* on one beacon; the rest waits for the next */
 

@@ -1,6 +1,6 @@
 /*
- * Chooses the beacons of one origin for one neighbour, and remembers what each link to it has
- * carried, so that only news is sent. Registration is the case of no neighbour and egress 0.
+ * Chooses the beacons of one origin for one neighbour. A docket for each link to it says what that
+ * has carried, so that only news is sent. Registration is the case of no neighbour and egress 0.
  */
 #pragma once
 
@@ -17,47 +17,10 @@ struct selection_query {
 /* The best candidates, best first, whatever was sent before. They are borrowed from the pool. */
 GPtrArray *select_best(const struct selection_query *query);
 
-/* What the far end of one link is known to hold. */
-typedef struct outlet outlet;
-
-outlet *outlet_new(void);
-void outlet_free(outlet *out);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(outlet, outlet_free)
-/* The far end has lost everything, or all that we sent is outdated. */
-void outlet_forget(outlet *out);
-void outlet_expire(outlet *out, nanos now);
-struct docket *outlet_docket(outlet *out, isd_as origin);
-
-/* Names a beacon that was sent, for longer than its candidate may last. */
-struct receipt {
-	isd_as origin;
-	uint64_t key;
-};
-
 struct pick {
 	const struct candidate *candidate;
 	size_t outlet; /* an index */
 };
-
-/*
- * Appends to `picks` what should be sent now by the outlets, which all lead to the neighbour. Each
- * pick counts as delivered unless outlet_retract() says otherwise.
- */
-void select_due(const struct selection_query *query, outlet *const *outlets, size_t outlet_count,
-                GArray *picks);
-void outlet_retract(outlet *out, struct receipt receipt);
-/* The far end will not have it, so diversity tries another path in its place. */
-void outlet_note_refusal(outlet *out, struct receipt receipt);
-/* Advice from the far end: in answer to that beacon, or, with a key of 0, with one of its own. */
-void outlet_hear(outlet *out, struct receipt receipt, const struct advice *advice, nanos now);
-
-bool outlet_is_advised(const outlet *out);
-/* What is due on the link, for the AS's next beacon of its own. It counts as delivered. */
-GBytes *outlet_notices(outlet *out, const pool *p);
-/* It was not. */
-void outlet_retell(outlet *out);
-/* The far end's, up to any that is malformed. `wanted` gains the origins that it wants more of. */
-void outlet_hear_notices(outlet *out, const pool *p, struct bytes wire, nanos now, GArray *wanted);
 
 /*
  * How long another selection would pick nothing, if no link fails. Advice ends it too, if it is
@@ -68,11 +31,6 @@ struct lull {
 	bool watchful; /* it also ends when the shelf gains a beacon */
 };
 
-/* As select_due(), for a caller that keeps the origin's dockets itself. */
+/* Appends to `picks` what should be sent now, and enters it in the dockets. */
 struct lull select_for_dockets(const struct selection_query *query, struct docket *const *dockets,
                                size_t docket_count, GArray *picks);
-
-static inline struct receipt receipt_for(const struct candidate *c)
-{
-	return (struct receipt){candidate_origin(c), c->key};
-}

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 
 /* As select_due(). A pick whose candidate is suspended is a withdrawal. */
 void withdrawals_due(const struct selection_query *query, outlet *const *outlets,

@@ -1,6 +1,6 @@
 #include "check.h"
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 #include "sim/source.h"
 #include "sim/study.h"
 #include <stdlib.h>

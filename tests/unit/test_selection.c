@@ -1,6 +1,6 @@
 #include "check.h"
 
-#include "beacon/select.h"
+#include "beacon/outlet.h"
 #include <stdlib.h>
 
 #define LOCAL IA(1, 99)
