@@ -93,6 +93,8 @@ static void sweep(void *arg)
 		stock_apply(self->site.stock, self->site.author.as);
 		sign_everything_anew(self);
 	}
+	registration_sweep(self->registration);
+	link_states_sweep(self->site.links);
 	timer_set(self->sweep, SWEEP_INTERVAL);
 }
 

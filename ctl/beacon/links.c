@@ -15,7 +15,7 @@ struct link_states {
 	struct event_base *loop;
 	link_callback *changed;
 	void *arg;
-	GHashTable *states; /* by interface; only of links that have been down */
+	GHashTable *states; /* by interface; only of links that have lately been down */
 };
 
 static struct link_state *find(const link_states *links, uint16_t interface)
@@ -64,6 +64,19 @@ bool link_is_up(const link_states *links, uint16_t interface)
 	const struct link_state *state = find(links, interface);
 
 	return !state || !state->down;
+}
+
+/* Neither down nor lately back, so that its damping has worn off. */
+static int is_settled(void *interface, void *arg, void *now)
+{
+	const struct link_state *state = arg;
+
+	return !state->down && state->returns.full_at <= *(nanos *)now;
+}
+
+void link_states_sweep(link_states *links)
+{
+	g_hash_table_foreach_remove(links->states, is_settled, &(nanos){monotonic_time()});
 }
 
 static void state_free(void *arg)

@@ -13,6 +13,8 @@ typedef void link_callback(void *arg, uint16_t interface, bool up);
 
 link_states *link_states_new(struct event_base *loop, link_callback *changed, void *arg);
 void link_states_free(link_states *links);
+/* Only frees memory: no link changes its state. */
+void link_states_sweep(link_states *links);
 
 void link_declare_down(link_states *links, uint16_t interface, nanos duration);
 void link_declare_up(link_states *links, uint16_t interface);

@@ -203,14 +203,27 @@ static void verified(void *arg, const segment *seg, enum verdict_on_segment verd
 }
 
 /* Of all the links that may bring beacons, so that being first is no advantage. */
-void reception_apply(struct reception *self)
+static size_t waiting_share(const as_config *as)
 {
-	const as_config *as = self->site->author.as;
 	size_t links = 0;
 
 	FOR_EACH(link, as->interfaces, as->interface_count)
 		links += (*link)->link == LINK_CORE || (*link)->link == LINK_PARENT;
-	self->waiting_share = WAITING_BYTES / MAX(links, 1);
+	return WAITING_BYTES / MAX(links, 1);
+}
+
+static int is_empty(void *interface, void *arg, void *unused)
+{
+	const struct lane *lane = arg;
+
+	return lane->waiting.length == 0 && lane->verifying.length == 0;
+}
+
+void reception_apply(struct reception *self)
+{
+	self->waiting_share = waiting_share(self->site->author.as);
+	g_hash_table_foreach_remove(self->lanes, is_empty, NULL);
+	tally_apply(self->tally, self->site->author.as);
 }
 
 static void enqueue(struct arrival *arrival)

@@ -142,8 +142,21 @@ static void register_origin(void *arg, const struct selection_query *query)
 		register_with(*registrar, query);
 }
 
+void registration_sweep(struct registration *self)
+{
+	const pool *p = stock_pool(self->site->stock, FOR_DOWN);
+
+	for (size_t i = self->registrars->len; i-- > 0;) {
+		const struct registrar *registrar = self->registrars->pdata[i];
+
+		if (!p || !pool_shelf(p, registrar->ia))
+			g_ptr_array_remove_index(self->registrars, i);
+	}
+}
+
 void registration_restart(struct registration *self)
 {
+	registration_sweep(self);
 	FOR_EACH(registrar, (struct registrar **)self->registrars->pdata, self->registrars->len)
 		courier_restart((*registrar)->courier, interval_of(self));
 	agenda_start(self->agenda, interval_of(self));

@@ -13,6 +13,8 @@ struct registration *registration_new(const struct beacon_site *site);
 void registration_free(struct registration *self);
 /* At the start, at each reload and when our own entry has changed: registers everything anew. */
 void registration_restart(struct registration *self);
+/* Forgets the core ASes from which no beacon is left. */
+void registration_sweep(struct registration *self);
 
 void registration_note_beacon(struct registration *self, isd_as origin);
 

@@ -68,6 +68,16 @@ void tally_clock(struct tally *self, uint16_t interface, nanos offset)
 	tally_of(self, interface)->clock_offset = offset;
 }
 
+static int is_gone(void *interface, void *tally, void *as)
+{
+	return interface && !config_interface(as, GPOINTER_TO_UINT(interface));
+}
+
+void tally_apply(struct tally *self, const as_config *as)
+{
+	g_hash_table_foreach_remove(self->links, is_gone, (void *)as);
+}
+
 static json_t *link_labels(const struct interface_config *link)
 {
 	return json_pack("{ss ss}", "ingress_interface", text_of("%u", link->id).chars,

@@ -8,6 +8,8 @@ struct tally;
 
 struct tally *tally_new(void);
 void tally_free(struct tally *self);
+/* Forgets the interfaces that the AS no longer has. */
+void tally_apply(struct tally *self, const as_config *as);
 
 /* `interface` must be one of the AS's, or 0. `why` explains a refusal. */
 void tally_count(struct tally *self, uint16_t interface, enum beacon_fate fate, const char *why);

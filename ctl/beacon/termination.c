@@ -58,6 +58,7 @@ static void prune(void *arg)
 		g_hash_table_add(keys, &(*c)->key);
 	lookup_retain(self->site->lookup, self->type, keep_if_selected,
 	              &(struct pruning){keys, self->outlet});
+	outlet_expire(self->outlet, wall_time());
 }
 
 static void prune_soon(struct termination *self)

@@ -93,11 +93,14 @@ static bool is_still_valid(void *arg, const segment *seg)
 static void sweep(void *arg)
 {
 	struct lookup *lookup = arg;
+	struct instant now = instant_now();
 
 	for (enum segment_type type = SEGMENT_UP; type <= SEGMENT_CORE; type++)
 		database_retain(lookup->database, type, is_still_valid,
 		                &(struct section_of){lookup, type});
-	cache_sweep(&lookup->cache, instant_now());
+	cache_sweep(&lookup->cache, now);
+	registry_sweep(lookup->registry, now.wall);
+	way_sweep(lookup, now.monotonic);
 	timer_set(lookup->sweep, SWEEP_INTERVAL);
 }
 

@@ -226,11 +226,6 @@ static void on_request(void *registry, struct rpc_request *request)
 	release(registration);
 }
 
-static void free_relay(void *relay)
-{
-	relay_free(relay);
-}
-
 /* The relay to `sibling` out of the old ones, or else a new one with all that is registered. */
 static struct relay *relay_to(struct registry *registry, GPtrArray *old,
                               const struct endpoint *sibling)
@@ -238,7 +233,7 @@ static struct relay *relay_to(struct registry *registry, GPtrArray *old,
 	struct lookup *lookup = registry->lookup;
 	g_autoptr(GPtrArray) registered = g_ptr_array_new();
 
-	for (unsigned i = 0; old && i < old->len; i++)
+	for (unsigned i = 0; i < old->len; i++)
 		if (endpoint_equal(relay_sibling(old->pdata[i]), sibling))
 			return g_ptr_array_steal_index_fast(old, i);
 
@@ -256,7 +251,7 @@ void registry_apply(struct registry *registry)
 	const as_config *config = registry->lookup->config;
 	g_autoptr(GPtrArray) old = registry->relays;
 
-	registry->relays = g_ptr_array_new_with_free_func(free_relay);
+	registry->relays = g_ptr_array_new_with_free_func((GDestroyNotify)relay_free);
 	FOR_EACH(control, config->controls, config->control_count)
 		if (config->core &&
 		    !g_str_equal(control->entry.name, registry->lookup->context.name))
@@ -264,11 +259,18 @@ void registry_apply(struct registry *registry)
 			                relay_to(registry, old, &control->entry.address));
 }
 
+void registry_sweep(struct registry *registry, nanos now)
+{
+	FOR_EACH(relay, registry->relays->pdata, registry->relays->len)
+		relay_sweep(*relay, now);
+}
+
 struct registry *registry_new(struct lookup *lookup)
 {
 	struct registry *registry = g_new0(struct registry, 1);
 
 	registry->lookup = lookup;
+	registry->relays = g_ptr_array_new();
 	registry->load = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL);
 	rpc_serve(lookup->context.node, &rpc_registration, RPC_OVER_SCION, on_request, registry);
 	return registry;

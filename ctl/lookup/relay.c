@@ -117,3 +117,13 @@ void relay_send(struct relay *relay, const segment *seg)
 	if (!relay->call && !timer_is_set(relay->timer))
 		timer_set(relay->timer, 0);
 }
+
+static int has_expired(void *id, void *seg, void *now)
+{
+	return ((const segment *)seg)->expiry <= *(nanos *)now;
+}
+
+void relay_sweep(struct relay *relay, nanos now)
+{
+	g_hash_table_foreach_remove(relay->backlog, has_expired, &now);
+}

@@ -16,3 +16,5 @@ void relay_free(struct relay *relay);
 const struct endpoint *relay_sibling(const struct relay *relay);
 /* Takes a reference. */
 void relay_send(struct relay *relay, const segment *seg);
+/* Drops the waiting segments that have expired, which a sibling that is away would let pile up. */
+void relay_sweep(struct relay *relay, nanos now);

@@ -130,6 +130,8 @@ struct way {
 bool way_find(struct lookup *lookup, isd_as core, struct way *way, struct remote *to);
 /* The next way_find() to that AS picks another at random, and then stays with its pick. */
 void way_failed(struct lookup *lookup, isd_as core, struct way way);
+/* Forgets the failures on the way to ASes that are no longer asked. `now` is monotonic. */
+void way_sweep(struct lookup *lookup, nanos now);
 
 /* server.c */
 
@@ -143,3 +145,4 @@ void server_forget_replies(struct server *server);
 struct registry *registry_new(struct lookup *lookup);
 void registry_free(struct registry *registry);
 void registry_apply(struct registry *registry);
+void registry_sweep(struct registry *registry, nanos now);

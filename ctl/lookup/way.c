@@ -5,12 +5,14 @@
 #include "lookup/state.h"
 
 #define UNUSABLE (UINT64_C(1) << 60)
+#define DETOUR_LIFETIME DAY /* unused: no hop field lives longer */
 
 /* What is known of failed calls to one core AS. */
 struct detour {
 	isd_as core;
 	unsigned failures;
 	struct segment_id up, across; /* of the last one */
+	nanos used_at;                /* monotonic */
 };
 
 struct search {
@@ -102,9 +104,12 @@ static bool choose(const struct search *search, isd_as core, struct way *best)
 
 bool way_find(struct lookup *lookup, isd_as core, struct way *way, struct remote *to)
 {
-	struct search search = {lookup, instant_now(), g_hash_table_lookup(lookup->detours, &core)};
+	struct detour *detour = g_hash_table_lookup(lookup->detours, &core);
+	struct search search = {lookup, instant_now(), detour};
 	struct path_fields fields = {0};
 
+	if (detour)
+		detour->used_at = search.now.monotonic;
 	if (!choose(&search, core, way) ||
 	    (way->up && !segment_append_to_path(way->up, AGAINST, &fields)) ||
 	    (way->core && !segment_append_to_path(way->core, AGAINST, &fields)))
@@ -124,11 +129,21 @@ bool way_find(struct lookup *lookup, isd_as core, struct way *way, struct remote
 void way_failed(struct lookup *lookup, isd_as core, struct way way)
 {
 	const struct detour *last = g_hash_table_lookup(lookup->detours, &core);
-	struct detour next = {core, last ? last->failures + 1 : 1};
+	struct detour next = {core, last ? last->failures + 1 : 1, .used_at = monotonic_time()};
 
 	if (way.up)
 		next.up = way.up->id;
 	if (way.core)
 		next.across = way.core->id;
 	g_hash_table_add(lookup->detours, g_memdup2(&next, sizeof(next)));
+}
+
+static int is_disused(void *detour, void *same, void *now)
+{
+	return ((struct detour *)detour)->used_at + DETOUR_LIFETIME <= *(nanos *)now;
+}
+
+void way_sweep(struct lookup *lookup, nanos now)
+{
+	g_hash_table_foreach_remove(lookup->detours, is_disused, &now);
 }

@@ -385,6 +385,17 @@ static void a_way_that_failed_is_not_taken_next(void **state)
 	}
 }
 
+static void a_failed_way_is_forgotten_once_its_core_as_is_no_longer_asked(void **state)
+{
+	struct bench *bench = *state;
+
+	way_failed(LOOKUP(LEAF), IA_OF(CORE_A), (struct way){0});
+	way_sweep(LOOKUP(LEAF), monotonic_time() + HOUR);
+	assert_int_equal(g_hash_table_size(LOOKUP(LEAF)->detours), 1);
+	way_sweep(LOOKUP(LEAF), monotonic_time() + DAY);
+	assert_int_equal(g_hash_table_size(LOOKUP(LEAF)->detours), 0);
+}
+
 static void a_far_end_with_too_many_segments_loses_its_oldest(void **state)
 {
 	struct bench *bench = *state;
@@ -544,6 +555,7 @@ int main(void)
 		ON_BENCH(a_host_that_asks_after_unknown_ases_is_shed_and_no_other),
 		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
 		ON_BENCH(a_way_that_failed_is_not_taken_next),
+		ON_BENCH(a_failed_way_is_forgotten_once_its_core_as_is_no_longer_asked),
 		ON_BENCH(a_far_end_with_too_many_segments_loses_its_oldest),
 		ON_BENCH(a_full_database_refuses_new_segments_but_renews_its_own),
 		ON_BENCH(an_empty_answer_is_doubted_when_a_link_returns),
