@@ -203,7 +203,7 @@ static bool may_register(const as_config *config, const struct remote *caller)
 	        (path_decode(&caller->path, &path) && path.info_count == 1));
 }
 
-static void on_request(void *registry, struct rpc_request *request)
+void registry_serve(void *registry, struct rpc_request *request)
 {
 	const Pb__SegmentsRegistrationRequest *message = request->message;
 	struct registration *registration = g_new(struct registration, 1);
@@ -272,7 +272,8 @@ struct registry *registry_new(struct lookup *lookup)
 	registry->lookup = lookup;
 	registry->relays = g_ptr_array_new();
 	registry->load = g_hash_table_new_full(ia_key_hash, g_int64_equal, g_free, NULL);
-	rpc_serve(lookup->context.node, &rpc_registration, RPC_OVER_SCION, on_request, registry);
+	rpc_serve(lookup->context.node, &rpc_registration, RPC_OVER_SCION, registry_serve,
+	          registry);
 	return registry;
 }
 

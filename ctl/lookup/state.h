@@ -145,4 +145,6 @@ void server_forget_replies(struct server *server);
 struct registry *registry_new(struct lookup *lookup);
 void registry_free(struct registry *registry);
 void registry_apply(struct registry *registry);
+/* The handler of SegmentsRegistration, which registry_new() installs. */
+void registry_serve(void *registry, struct rpc_request *request);
 void registry_sweep(struct registry *registry, nanos now);

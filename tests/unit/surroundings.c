@@ -181,6 +181,7 @@ void neighbour_send(struct neighbour *neighbour, const struct remote *to, struct
 	Pb__BeaconRequest request = PB__BEACON_REQUEST__INIT;
 
 	request.segment = pb_bytes(beacon);
+	request.notices = pb_bytes(neighbour->notices);
 	*(neighbour->first_release ? &request.first_advice : &request.advice) =
 		advice_of(neighbour);
 	rpc_call(neighbour->node, (struct rpc_target){.scion = to}, &rpc_beacon, &request,
@@ -229,10 +230,13 @@ char *surroundings_file(struct surroundings *all, const char *links, const char 
 	g_auto(GStrv) list = g_strsplit(links, ", ", 0);
 	GString *file = g_string_new(more);
 
-	g_string_append_printf(file,
-	                       "\nisd_as: %s\ndispatched_ports: all\ncontrol: {c1: {address: "
-	                       "'%s'}}\nrouters:\n  r1:\n    address: '%s'\n    interfaces:\n",
-	                       ia_str(all->ia), endpoint_str(&all->control),
+	g_string_append_printf(file, "\nisd_as: %s\ndispatched_ports: all\n", ia_str(all->ia));
+	g_string_append_printf(file, "control:\n  c1: {address: '%s'}\n",
+	                       endpoint_str(&all->control));
+	if (all->sibling.port)
+		g_string_append_printf(file, "  c2: {address: '%s'}\n",
+		                       endpoint_str(&all->sibling));
+	g_string_append_printf(file, "routers:\n  r1:\n    address: '%s'\n    interfaces:\n",
 	                       endpoint_str(&all->router));
 	for (char **link = list; *link; link++)
 		add_link(all, *link, file);

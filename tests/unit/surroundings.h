@@ -20,6 +20,7 @@ struct neighbour {
 	GPtrArray *beacons, *registered;
 	GPtrArray *withdrawn;      /* in place of `beacons`, if so marked */
 	struct advice_wire advice; /* goes with its beacons and its answers */
+	struct bytes notices;      /* go with its beacons */
 	bool first_release;        /* it knows only the first field for advice */
 	struct advice heard;       /* with the last beacon of another AS */
 	unsigned failures;         /* so many beacons of others are yet to be refused */
@@ -31,6 +32,7 @@ struct surroundings {
 	const struct mint *mint;
 	isd_as ia;
 	struct endpoint router, control;
+	struct endpoint sibling; /* if set, the AS file has this second control service */
 	int router_fd;
 	struct event *router_readable;
 	GHashTable *neighbours; /* by interface */

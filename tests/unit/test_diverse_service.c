@@ -1,6 +1,9 @@
 /* A whole control service that selects by diversity, between neighbours that fail and misadvise. */
 #include "observe.h"
 
+#include "beacon/notice.h"
+#include "proto/sibling.pb-c.h"
+
 #define LINKS "1 core 1-20, 2 core 2-20, 3 core 2-40"
 #define DIVERSE "core: true\n" BRISK("policy: {selection: diversity}")
 #define BY_ONE "2-30 7>7 1-20 1>1 1-10"
@@ -187,6 +190,51 @@ static void a_withdrawal_outlasts_a_reload_and_a_restart(void **state)
 	await_exactly(r, 1, BY_ONE " 2>");
 }
 
+static void note_success(void *done, const struct rpc_result *result)
+{
+	assert_int_equal(result->status, RPC_OK);
+	*(bool *)done = true;
+}
+
+/* As the other control service does with a beacon that came by interface 1. */
+static void share(rig *r, const segment *beacon)
+{
+	static const struct rpc_method method = {"/graft.v1.SiblingService/Beacon",
+	                                         &pb__shared_beacon__descriptor,
+	                                         &pb__empty__descriptor};
+	const struct surroundings *all = r->around;
+	struct remote to = {scion_addr_of(all->ia, &all->control), .next_hop = all->control};
+	Pb__SharedBeacon message = PB__SHARED_BEACON__INIT;
+	g_autoptr(rpc) sibling = rpc_new(r->loop);
+	struct {
+		bool done;
+	} call = {0};
+
+	message.segment = pb_bytes(beacon->raw);
+	message.ingress = 1;
+	assert_true(rpc_open_scion(sibling, &(struct rpc_scion_options){all->ia, {all->sibling.ip}},
+	                           NULL));
+	rpc_call(sibling, (struct rpc_target){.scion = &to}, &method, &message, 20 * SECOND,
+	         note_success, &call.done);
+	AWAIT(r, call.done);
+}
+
+static void a_siblings_copy_revives_a_withdrawn_beacon_only_if_it_is_newer(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
+	auto_segment *beacon = mint_beacon(r->mint, BY_ONE, wall_time() - MINUTE);
+	auto_segment *newer = mint_beacon(r->mint, BY_ONE, beacon->timestamp + SECOND);
+
+	r->around->sibling = mint_address(IA(1, 99));
+	rig_reload(r, LINKS, DIVERSE);
+	assert_string_equal(rig_send(r, 1, beacon->raw).text, "");
+	withdraw(r, BY_ONE);
+	share(r, beacon);
+	assert_int_equal(rig_metric(r, "graft_own_segments", NULL), 0);
+	share(r, newer);
+	assert_int_equal(rig_metric(r, "graft_own_segments", NULL), 1);
+}
+
 static void a_host_of_the_neighbour_can_neither_withdraw_nor_advise(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
@@ -213,6 +261,39 @@ static void a_neighbour_that_keeps_changing_its_epoch_draws_only_a_few_repeats(v
 		await_rounds(r, 2, 3);
 	}
 	assert_in_range(copies(beacons_at(r, 2), BY_ONE " 2>"), 2, 6);
+}
+
+/* The neighbour on interface 2 asks, with a beacon of its own, for a path that leaves by 7. */
+static void request_exit(rig *r, const char *origin)
+{
+	g_autoptr(GByteArray) wire = g_byte_array_new();
+
+	notice_encode(&(struct notice){ia_of(origin), .request = {true, 7}}, wire);
+	neighbour_at(r->around, 2)->notices = (struct bytes){wire->data, wire->len};
+	rig_feed(r, "2-20 2>2 1-10", 0);
+	neighbour_at(r->around, 2)->notices = (struct bytes){0};
+}
+
+/* With an interval of an hour, the allowance does not grow back. */
+static void notices_past_a_neighbours_burst_are_ignored(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS,
+	                           "core: true\n" IDLE("policy: {selection: diversity}"));
+
+	advise(r, 2, (struct advice){ADVICE_KEPT});
+	rig_feed(r, BY_ONE, 0);
+	AWAIT(r, copies(beacons_at(r, 2), BY_ONE " 2>") == 1);
+	for (int i = 0; i < 15; i++)
+		request_exit(r, "2-99");
+	request_exit(r, "2-30");
+	AWAIT(r, copies(beacons_at(r, 2), BY_ONE " 2>") == 2);
+	request_exit(r, "2-30");
+	/* A third copy would be in the same round as the first of these, at the latest. */
+	rig_feed(r, "1-20 1>1 1-10", 0);
+	AWAIT(r, copies(beacons_at(r, 2), "1-20 1>1 1-10 2>"));
+	rig_feed(r, "2-40 3>3 1-10", 0);
+	AWAIT(r, copies(beacons_at(r, 2), "2-40 3>3 1-10 2>"));
+	assert_int_equal(copies(beacons_at(r, 2), BY_ONE " 2>"), 2);
 }
 
 /* What the neighbour on interface 2 would take for the content of our next greeting. */
@@ -256,9 +337,11 @@ int main(void)
 		cmocka_unit_test(a_withdrawal_that_failed_is_repeated),
 		cmocka_unit_test(the_first_release_is_advised_and_heard_but_sent_no_withdrawal),
 		cmocka_unit_test(a_withdrawal_outlasts_a_reload_and_a_restart),
+		cmocka_unit_test(a_siblings_copy_revives_a_withdrawn_beacon_only_if_it_is_newer),
 		cmocka_unit_test(a_host_of_the_neighbour_can_neither_withdraw_nor_advise),
 		cmocka_unit_test(
 			a_neighbour_that_keeps_changing_its_epoch_draws_only_a_few_repeats),
+		cmocka_unit_test(notices_past_a_neighbours_burst_are_ignored),
 		cmocka_unit_test(a_new_forwarding_key_is_news_to_those_downstream),
 	};
 

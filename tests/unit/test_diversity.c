@@ -399,6 +399,36 @@ static void a_neighbour_that_stops_advising_is_served_as_a_silent_one(void **sta
 	assert_sent(b, "1-10#1 >0");
 }
 
+static void notices_past_32_kib_wait_for_the_next_beacon_and_are_not_read(void **state)
+{
+	struct bench *b = *state;
+	const size_t origins = 3000, size = notice_size(&(struct notice){.advice.exits = {{2}}});
+	const size_t fitting = 32768 / size;
+	g_autoptr(GByteArray) theirs = g_byte_array_new();
+	g_autoptr(GArray) wanted = g_array_new(false, false, sizeof(isd_as));
+
+	for (size_t as = 1; as <= origins; as++) {
+		g_autofree struct candidate *c = beacon(b, "2-1#1");
+
+		c->links[0].ia = IA(2, as);
+		c->key = candidate_key(c);
+		pool_add(b->pool, c, b->now);
+		outlet_hear(b->outlets[0], (struct receipt){IA(2, as)}, &(struct advice){0},
+		            b->now);
+		notice_encode(&(struct notice){IA(2, as), .advice = {.quota = 1, .exits = {{2}}}},
+		              theirs);
+	}
+
+	g_autoptr(GBytes) first = outlet_notices(b->outlets[0], b->pool);
+	g_autoptr(GBytes) second = outlet_notices(b->outlets[0], b->pool);
+
+	assert_int_equal(g_bytes_get_size(first), fitting * size);
+	assert_int_equal(g_bytes_get_size(second), (origins - fitting) * size);
+	outlet_hear_notices(b->outlets[0], b->pool, (struct bytes){theirs->data, theirs->len},
+	                    b->now, wanted);
+	assert_int_equal(wanted->len, fitting);
+}
+
 static void a_notice_that_is_cut_short_is_refused(void **state)
 {
 	g_autoptr(GByteArray) wire = g_byte_array_new();
@@ -521,6 +551,7 @@ int main(void)
 		TEST(a_request_gets_the_shortest_path_with_that_exit_once),
 		TEST(a_lost_path_is_told_for_its_origin_alone),
 		TEST(a_neighbour_that_stops_advising_is_served_as_a_silent_one),
+		TEST(notices_past_32_kib_wait_for_the_next_beacon_and_are_not_read),
 		TEST(a_notice_that_is_cut_short_is_refused),
 		TEST(advice_survives_the_wire_and_a_wrong_length_is_refused),
 		TEST(the_simulator_skips_only_what_would_change_nothing),
