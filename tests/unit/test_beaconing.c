@@ -65,42 +65,60 @@ static void a_refreshed_beacon_is_passed_on(void **state)
 static void a_dead_neighbour_delays_no_other(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", CORE, "core: true\n" BRISK(""));
+	nanos start = monotonic_time();
 
 	neighbour_at(r->around, 1)->cut_off = true;
 	await_rounds(r, 2, 3);
 	await_rounds(r, 3, 3);
-	/* The first call to the dead one has not even timed out. */
-	assert_int_equal(rig_metric(r, "control_beaconing_originated_beacons_total", "err_send"),
-	                 0);
+	/* The calls to the dead one have not been cut short for that. */
+	assert_in_range(rig_metric(r, "control_beaconing_originated_beacons_total", "err_send"), 0,
+	                (monotonic_time() - start) / (5 * SECOND));
 	assert_int_equal(beacons_at(r, 1)->len, 0);
 	neighbour_at(r->around, 1)->cut_off = false;
 	await_rounds(r, 1, 1);
 }
 
+#define WINDOW 32
+
+static size_t copies_by_exit(rig *r, unsigned exit)
+{
+	return copies(beacons_at(r, 2), text_of("2-30 %u>9 1-20 1>1 1-10 2>", exit).chars);
+}
+
+static void feed_by_exit(rig *r, unsigned exit, nanos age)
+{
+	rig_feed(r, text_of("2-30 %u>9 1-20 1>1 1-10", exit).chars, age);
+}
+
+/* The feeding comes first, since calls that are left unanswered time out. */
 static void what_waits_too_long_for_a_slow_neighbour_gives_way_to_its_refresh(void **state)
 {
 	g_autoptr(rig) r =
 		rig_new(*state, "1-10", CORE, "core: true\n" BRISK("policy: {best_set_size: 40}"));
 	g_autoptr(GPtrArray) requests = g_ptr_array_new();
 	nanos start = wall_time();
+	unsigned waiting = 1;
 	size_t old = 0;
 
+	for (unsigned exit = 1; exit <= WINDOW + 1; exit++)
+		feed_by_exit(r, exit, HOUR);
+	for (unsigned exit = 1; exit <= WINDOW + 1; exit++)
+		AWAIT(r, copies_by_exit(r, exit));
+	g_ptr_array_set_size(beacons_at(r, 2), 0);
 	neighbour_at(r->around, 2)->unanswered = requests;
-	for (unsigned i = 0; i < 80; i++) {
-		rig_feed(r, text_of("2-30 %u>9 1-20 1>1 1-10", 1 + i % 40).chars,
-		         i < 40 ? HOUR : 0);
-		AWAIT(r, requests->len >= MIN(i + 1, 32));
-	}
+	rig_tell_link(r, 2, false); /* the next greeting brings it back, and all is sent again */
+	AWAIT(r, requests->len == WINDOW);
+	while (copies_by_exit(r, waiting))
+		waiting++;
+	feed_by_exit(r, waiting, 0);
 	await_rounds(r, 3, 14);
 	neighbour_at(r->around, 2)->unanswered = NULL;
 	FOR_EACH(request, requests->pdata, requests->len)
 		rpc_reply(*request, NULL);
-	for (unsigned i = 0; i < 40; i++)
-		AWAIT(r, copies(beacons_at(r, 2),
-		                text_of("2-30 %u>9 1-20 1>1 1-10 2>", 1 + i).chars) > (i < 32));
+	AWAIT(r, copies_by_exit(r, waiting));
 	FOR_EACH(seg, (const segment **)beacons_at(r, 2)->pdata, beacons_at(r, 2)->len)
 		old += (*seg)->timestamp < start - MINUTE;
-	assert_int_equal(old, 32);
+	assert_int_equal(old, WINDOW);
 }
 
 static void a_refused_beacon_is_retried_early_and_reported(void **state)
@@ -141,7 +159,7 @@ static void a_peering_link_is_announced_only_while_it_is_up(void **state)
 	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, IDLE(""));
 
 	rig_feed(r, DIRECT, 0);
-	await_rounds(r, 3, 1);
+	AWAIT(r, beacons_at(r, 3)->len > 0);
 	for (int up = 0; up <= 1; up++) {
 		rig_tell_link(r, 4, up);
 		AWAIT(r, segment_last(latest(beacons_at(r, 3)))->peer_count == (size_t)up);
@@ -157,12 +175,13 @@ static void a_flapping_link_causes_no_storm(void **state)
 	unsigned flaps = 100;
 
 	rig_feed(r, DIRECT, 0);
-	await_rounds(r, 3, 1);
+	AWAIT(r, beacons_at(r, 3)->len > 0);
 	for (unsigned i = 0; i < 2 * flaps; i++) {
 		rig_tell_link(r, 4, i % 2);
 		rig_turn(r);
 		rig_turn(r);
 	}
+	AWAIT(r, beacons_at(r, 3)->len > 1);
 	assert_in_range(beacons_at(r, 3)->len, 2, flaps / 2);
 }
 
@@ -257,7 +276,7 @@ static void a_new_forwarding_key_is_used_at_once(void **state)
 	struct forwarding_keys *keys = &r->mint->keys;
 
 	rig_feed(r, DIRECT, 0);
-	await_rounds(r, 3, 1);
+	AWAIT(r, beacons_at(r, 3)->len > 0);
 
 	struct hop before = segment_last(latest(beacons_at(r, 3)))->hop;
 

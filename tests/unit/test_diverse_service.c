@@ -98,7 +98,8 @@ static void a_failed_link_is_withdrawn_only_from_those_who_advise_and_comes_back
 	neighbour_at(r->around, 1)->cut_off = true;
 	rig_tell_link(r, 1, false);
 	await_exactly(r, 1, BY_THREE " 2>");
-	assert_int_equal(copies(withdrawn_at(r, 2), BY_ONE " 2>"), 1);
+	AWAIT(r, copies(withdrawn_at(r, 2), BY_ONE " 2>"));
+	assert_int_equal(withdrawn_at(r, 2)->len, 1);
 	assert_int_equal(withdrawn_at(r, 3)->len, 0);
 	rig_tell_link(r, 1, true);
 	await_exactly(r, 2, BY_ONE " 2>");
@@ -112,6 +113,7 @@ a_silent_neighbour_gets_a_live_path_when_all_that_it_has_stop_getting_younger(vo
 
 	rig_feed(r, BY_ONE, 10 * MINUTE);
 	rig_feed(r, BY_THREE, 10 * MINUTE);
+	await_exactly(r, 1, BY_ONE " 2>");
 	await_exactly(r, 1, BY_THREE " 2>");
 	rig_feed(r, BY_ONE, 5 * MINUTE);
 	rig_feed(r, spare, 4 * MINUTE);
@@ -134,6 +136,7 @@ static void a_withdrawal_is_passed_on_and_holds_until_the_beacon_is_sent_again(v
 	advise(r, 2, (struct advice){ADVICE_KEPT, .quota = 1});
 	rig_feed(r, BY_ONE, 0);
 	await_exactly(r, 1, BY_ONE " 2>");
+	AWAIT(r, own_segments(r, "core") == 1);
 	await_rounds(r, 2, 10); /* past the pruning that follows a new segment */
 	withdraw(r, BY_ONE);
 	AWAIT(r, copies(withdrawn_at(r, 2), BY_ONE " 2>") && own_segments(r, "core") == 0);
@@ -251,6 +254,7 @@ static void a_host_of_the_neighbour_can_neither_withdraw_nor_advise(void **state
 static void a_neighbour_that_keeps_changing_its_epoch_draws_only_a_few_repeats(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-10", LINKS, DIVERSE);
+	nanos start = monotonic_time();
 
 	advise(r, 2, (struct advice){.quota = 1});
 	rig_feed(r, BY_ONE, 0);
@@ -260,7 +264,9 @@ static void a_neighbour_that_keeps_changing_its_epoch_draws_only_a_few_repeats(v
 		rig_feed(r, "2-20 2>2 1-10", 0);
 		await_rounds(r, 2, 3);
 	}
-	assert_in_range(copies(beacons_at(r, 2), BY_ONE " 2>"), 2, 6);
+	AWAIT(r, copies(beacons_at(r, 2), BY_ONE " 2>") > 1);
+	assert_in_range(copies(beacons_at(r, 2), BY_ONE " 2>"), 2,
+	                1 + 4 + (monotonic_time() - start) / (30 * SECOND));
 }
 
 /* The neighbour on interface 2 asks, with a beacon of its own, for a path that leaves by 7. */

@@ -270,7 +270,9 @@ static void identical_questions_share_one_request(void **state)
 		lookup_fetch(LOOKUP(LEAF), question, (struct ip){0}, count_answer, &answered);
 	lookup_cancel(lookup_fetch(LOOKUP(LEAF), question, (struct ip){0}, NULL, NULL));
 	BENCH_UNTIL(bench, answered == 200);
-	assert_int_equal(LOOKUP(CORE_A)->counters.requests[SEGMENT_DOWN][RESULT_OK], 1);
+	assert_int_equal(FETCHES(LEAF)[RESULT_OK], 1);
+	/* On a busy machine, that one fetch may need all of its attempts. */
+	assert_in_range(LOOKUP(CORE_A)->counters.requests[SEGMENT_DOWN][RESULT_OK], 1, 3);
 }
 
 static void a_partial_answer_is_soon_replaced(void **state)

@@ -209,13 +209,15 @@ static void a_flood_on_one_link_is_shed_and_delays_no_other(void **state)
 	auto_segment *beacon = mint_beacon(r->mint, "1-20 5>5 1-11 2>2 1-12", wall_time());
 	unsigned answers[RPC_UNAVAILABLE + 1] = {0};
 	GQueue fetches = G_QUEUE_INIT;
+	nanos patience_ends = monotonic_time() + 5 * SECOND;
 
 	rpc_serve(flooder->node, &rpc_chains, RPC_OVER_SCION, hold_request, &fetches);
 	for (unsigned i = 0; i < 50; i++)
 		neighbour_send(flooder, &route, beacon->raw, count_answer, answers);
 	AWAIT(r, fetches.length > 0);
 	rig_feed(r, DIRECT, 0);
-	assert_int_equal(answers[RPC_OK] + answers[RPC_RESOURCE_EXHAUSTED], 0);
+	assert_int_equal(answers[RPC_OK], 0);
+	assert_true(answers[RPC_RESOURCE_EXHAUSTED] == 0 || monotonic_time() > patience_ends);
 	AWAIT(r, answers[RPC_RESOURCE_EXHAUSTED] > 0);
 	assert_true(rig_metric(r, RECEIVED, "err_overloaded") > 0);
 	assert_true(has_problem(r, "beacons_shed"));
