@@ -1,15 +1,20 @@
 """A virtual machine on another kernel, which sees this machine's files and runs its programs."""
 
+import re
 import socket
 import subprocess
-from contextlib import ExitStack
+import warnings
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from harness import ROOT
 
 NIC_COUNT = 3
 NIC_MAC = "02:00:00:00:00:01"
-PATIENCE = 120
+PATIENCE = 300
+BOOTS = 3
+# The panics that our image is to blame for: its init is missing, or has exited and was not killed.
+BAD_IMAGE = re.compile(r"kill init! exitcode=0x0000..00|No working init|Unable to mount root")
 
 
 class Machine:
@@ -17,14 +22,32 @@ class Machine:
 
     def __init__(self, stack: ExitStack, series: str, folder: Path) -> None:
         self.folder, self.scripts = folder, 0
-        image = ROOT / "build" / "vm" / series
+        for _ in range(BOOTS):
+            qemu = self._start(stack, series)
+            greeting = None
+            with suppress(TimeoutError):
+                greeting = self.shell.readline()
+            if greeting and greeting.strip() == "ready":
+                return
+            # Nothing of Graft has run yet. QEMU ends with 0 when its guest resets, as on a panic.
+            console = (folder / "console").read_text(errors="replace")
+            assert greeting == "" and qemu.wait(PATIENCE) == 0, f"{series} did not boot:\n{console}"
+            assert not BAD_IMAGE.search(console), console
+            warnings.warn(f"Linux {series} crashed while it booted:\n{console}")
+        raise AssertionError(f"Linux {series} crashed in each of {BOOTS} boots")
+
+    def _start(self, stack: ExitStack, series: str) -> "subprocess.Popen[bytes]":
+        folder, image = self.folder, ROOT / "build" / "vm" / series
+        (folder / "console").write_text("")
         pairs = [socket.socketpair(type=socket.SOCK_DGRAM) for _ in range(NIC_COUNT)]
         pairs.append(socket.socketpair())
         ours, theirs = ([stack.enter_context(pair[end]) for pair in pairs] for end in (0, 1))
         command = [
             "qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-m", "768",
             "-kernel", f"{image}/vmlinuz", "-initrd", f"{image}/initrd",
-            "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests",
+            # The check of the timer panics if QEMU is kept waiting for the CPU.
+            "-append",
+            "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check",
             "-serial", f"file:{folder}/console",
             "-chardev", f"socket,id=shell,fd={theirs[-1].fileno()}", "-serial", "chardev:shell",
             "-virtfs",
@@ -41,7 +64,7 @@ class Machine:
         *self.nics, shell = ours
         shell.settimeout(PATIENCE)
         self.shell = stack.enter_context(shell.makefile("rw"))
-        assert self.shell.readline().strip() == "ready", (folder / "console").read_text()
+        return qemu
 
     def run(self, script: str) -> str:
         """Runs a shell script in /mnt, which must succeed, and returns all that it printed."""

@@ -15,9 +15,11 @@ from datapath import model
 from datapath.comparison import Comparison
 from datapath.frames import frame
 from datapath.generator import Crossing
-from datapath.machine import NIC_MAC, Machine
+from datapath.machine import NIC_MAC, PATIENCE, Machine
 from datapath.sample import MASTER_KEYS, Site, write_as
 from harness import ROOT, wait_until
+
+pytestmark = pytest.mark.timeout(900)
 
 VERIFIER_LIMIT = 1_000_000
 
@@ -69,7 +71,7 @@ def show(machine, topic):
 def start(machine):
     machine.run("graft run /run/as/graft.yaml >>/run/log 2>&1 & echo $! >/run/pid")
     wait_until(lambda: [row["mode"] for row in show(machine, "links").values()] == ["native"] * 3,
-               "native mode on every link", timeout=60)
+               "native mode on every link", timeout=PATIENCE)
 
 
 def stop(machine):
@@ -77,7 +79,7 @@ def stop(machine):
 
 
 def arrives(nic, expected):
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 60
     while select.select([nic], [], [], max(0, deadline - time.monotonic()))[0]:
         if nic.recv(2000).endswith(expected):
             return True
