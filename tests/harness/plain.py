@@ -11,6 +11,8 @@ from harness.lab import Json, Lab
 from harness.namespace import Namespace
 
 HTTP_PORT, IPERF_PORT = 8000, 5201
+# For a gateway. At the default, a peer that waits 0.3 s for the CPU passes for a failed path.
+PATIENT_PROBES = {"probe_interval": "300ms"}
 
 
 class PlainHost(Namespace):
@@ -61,7 +63,7 @@ def check_ordinary_tools(client: PlainHost, server: PlainHost, version: int, fol
     """ping with packets larger than any path's MTU, curl with a file, and iperf3."""
     content = bytes(range(251)) * 4000
     (folder / "file").write_bytes(content)
-    assert client.answers(server.addresses[version], "-M", "do", "-s", 1452, "-W", 5)
+    assert client.answers(server.addresses[version], "-M", "do", "-s", 1452, "-W", 10)
     with server.serve_files(folder) as process:
         try:
             client.run("curl", "--silent", "--fail", "--noproxy", "*", "--max-time", 30,

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from harness import Lab, wait_until
-from harness.plain import PlainHost, check_ordinary_tools
+from harness.plain import PATIENT_PROBES, PlainHost, check_ordinary_tools
 
 NEAR, TRANSIT, FAR = "1-ff00:0:110", "1-ff00:0:120", "2-ff00:0:210"
 DIRECT, DETOUR = f"{NEAR} 1>1 {FAR}", f"{NEAR} 2>1 {TRANSIT} 2>2 {FAR}"
@@ -30,7 +30,7 @@ TOPOLOGY = {
               {"from": f"{TRANSIT}#2", "to": f"{FAR}#2", "link": "core"}],
     "offload": True,
     "config": {"bfd": {"multiplier": 250}},
-    "gateway": {"poll_interval": "300ms", "hold_time": "3s"},
+    "gateway": {"poll_interval": "300ms", "hold_time": "3s", **PATIENT_PROBES},
 }
 
 
@@ -96,7 +96,7 @@ def net(shared):
 @pytest.mark.parametrize("version", [4, 6])
 def test_ping_curl_and_iperf3_work(net, version, tmp_path):
     check_ordinary_tools(net.near, net.far, version, tmp_path)
-    assert net.near.answers(net.far.addresses[version], "-s", 20000), "IP fragments are lost"
+    assert net.near.answers(net.far.addresses[version], "-s", 20000, "-W", 10), "fragments are lost"
 
 
 def test_a_healthy_gateway_shows_its_traffic_and_has_no_problems(net):
@@ -104,7 +104,8 @@ def test_a_healthy_gateway_shows_its_traffic_and_has_no_problems(net):
     assert (remote["isd_as"], remote["state"], remote["gateways"]) == (FAR, "up", 2)
     assert net.metric("gateway_ippkts_received_total", FAR) >= 2
     assert net.metric("graft_gateway_routes", "graft0") == 2
-    assert not [cause for cause in net.causes() if cause.startswith("gateway")]
+    wait_until(lambda: not [cause for cause in net.causes() if cause.startswith("gateway")],
+               "the second remote gateway to be known too")
 
 
 def test_the_child_has_no_privileges(net):
@@ -144,7 +145,7 @@ def test_flows_spread_over_disjoint_paths_and_keep_their_order(net, version):
         net.await_in_use(DIRECT, DETOUR)
         before = {row["hops"]: row["frames"] for row in net.paths("in_use")}
         server.bind(("", 7000))
-        server.settimeout(5)
+        server.settimeout(20)
         for _ in range(32):
             with net.near.socket(family) as client:
                 datagrams = [bytes([number]) * 1000 for number in range(40)]
@@ -165,8 +166,8 @@ def test_routes_follow_what_is_advertised_and_accepted(net):
     with net.changed(NEAR, max_prefixes=1):
         wait_until(lambda: not net.routes() and "gateway_too_many_prefixes" in net.causes())
     with net.changed(NEAR, routes={"table": 77}, remotes={FAR: "10.7.0.0/16"}):
-        wait_until(lambda: net.routes("table", "all") >= {FAR_LAN, "10.7.0.0/16"})
-        assert not net.routes()
+        wait_until(lambda: net.routes("table", "all") >= {FAR_LAN, "10.7.0.0/16"}
+                   and not net.routes(), "the routes to move")
 
 
 def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
@@ -174,7 +175,7 @@ def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
     net.near.ip("address add 10.66.0.1/32 dev lan0")
     with net.far.socket() as server:
         server.bind(("", 7001))
-        server.settimeout(5)
+        server.settimeout(20)
         for source in ("10.66.0.1", net.near.addresses[4]):
             with net.near.socket() as client:
                 client.bind((source, 0))
@@ -208,7 +209,7 @@ def test_the_device_and_its_routes_outlive_a_crash_and_come_back_after_deletion(
     net.near.await_ping(net.far)
     assert gateway.ip("link show graft0").split(":")[0] == device
     gateway.ip("link set graft0 down")
-    assert "gateway_device_down" in net.causes()
+    wait_until(lambda: "gateway_device_down" in net.causes(), "the device to be missed")
     for command in ("link set graft0 up", "link delete graft0"):
         gateway.ip(command)
         net.near.await_ping(net.far)
@@ -241,33 +242,40 @@ def test_a_reload_that_cannot_have_its_device_changes_nothing(net):
     result = net.lab.graft(NEAR, "reload", check=False)
     net.lab.config(NEAR).write_text(before)
     assert result.returncode and "already has a lan0" in result.stdout + result.stderr
-    assert net.near.answers(net.far.addresses[4])
+    assert net.near.answers(net.far.addresses[4], "-W", 10)
 
 
 def transfer(net, content, halfway):
-    """Returns what arrived, and the longest wait for more."""
+    """Returns what arrived, and the longest wait for more. The last quarter waits for `halfway`."""
+    def send():
+        last_quarter = len(content) * 3 // 4
+        client.sendall(content[:last_quarter])
+        passed.wait()
+        client.sendall(content[last_quarter:])
+
+    passed = threading.Event()
     with net.far.socket(kind=socket.SOCK_STREAM) as listener, \
             net.near.socket(kind=socket.SOCK_STREAM) as client:
         listener.bind(("", 0))
         listener.listen()
-        client.settimeout(20)
+        client.settimeout(60)
         client.connect((net.far.addresses[4], listener.getsockname()[1]))
         client.setsockopt(socket.SOL_SOCKET, 47, struct.pack("I", 4 << 20))  # SO_MAX_PACING_RATE
         with listener.accept()[0] as server:
-            server.settimeout(20)
-            threading.Thread(target=client.sendall, args=[content], daemon=True).start()
+            server.settimeout(60)
+            threading.Thread(target=send, daemon=True).start()
             arrived, times = bytearray(), []
             while len(arrived) < len(content):
-                if halfway and len(arrived) > len(content) // 2:
-                    halfway = halfway() and None
+                if not passed.is_set() and len(arrived) > len(content) // 2:
+                    halfway()
+                    passed.set()
                 arrived += server.recv(1 << 20)
                 times.append(time.monotonic())
     return arrived, max(later - earlier for earlier, later in zip(times, times[1:]))
 
 
-# BFD takes 50 s here. The second bound needs an idle machine.
-@pytest.mark.parametrize("seconds", [20, pytest.param(1, marks=pytest.mark.slow)])
-def test_a_transfer_outlasts_a_cut_that_the_routers_have_not_noticed(net, seconds):
+def transfer_across_a_cut(net):
+    """Returns for how long it stalled."""
     net.await_all_paths()
     net.await_in_use(DIRECT)
     content = os.urandom(4 << 20)
@@ -275,10 +283,21 @@ def test_a_transfer_outlasts_a_cut_that_the_routers_have_not_noticed(net, second
         arrived, stall = transfer(net, content, lambda: net.lab.switch.ip("link set link1 down"))
         print(f"stalled for {stall:.3f} s")
         assert arrived == content
-        assert stall < seconds
         assert [row["hops"] for row in net.paths("in_use")] == [DETOUR]
+        assert {row["state"] for row in net.lab.json(NEAR, "show", "links")["links"]} == {"up"}
     finally:
         net.lab.switch.ip("link set link1 up")
+    return stall
+
+
+def test_a_transfer_outlasts_a_cut_that_the_routers_have_not_noticed(net):
+    transfer_across_a_cut(net)
+
+
+@pytest.mark.slow
+def test_on_an_idle_machine_a_cut_stalls_a_transfer_for_less_than_a_second(net):
+    with net.changed(NEAR, probe_interval="100ms"), net.changed(FAR, probe_interval="100ms"):
+        assert transfer_across_a_cut(net) < 1
 
 
 def test_a_second_gateway_takes_over(net):

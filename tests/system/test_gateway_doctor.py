@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from harness import Lab, wait_until
-from harness.plain import PlainHost
+from harness.plain import PATIENT_PROBES, PlainHost
 
 NEAR, FAR = "1-ff00:0:110", "1-ff00:0:120"
 GATEWAY = f"{NEAR}/g1"
@@ -15,7 +15,7 @@ TOPOLOGY = {
     "ases": {NEAR: {"core": True, "gateways": 1}, FAR: {"core": True, "gateways": 1}},
     "links": [{"from": f"{NEAR}#1", "to": f"{FAR}#1", "link": "core"}],
     "config": {"bfd": {"multiplier": 20}},
-    "gateway": {"poll_interval": "300ms"},
+    "gateway": {"poll_interval": "300ms", **PATIENT_PROBES},
 }
 
 
