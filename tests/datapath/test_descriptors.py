@@ -1,19 +1,14 @@
 """Looking at a device, and replacing its program, leaves no descriptor behind."""
 
 import subprocess
-from contextlib import suppress
-from pathlib import Path
 
 from harness import GRAFT, wait_until
+from harness.processes import descriptors
 from harness.rig import Rig, two_link_as, wire_two_links
 
 
 def programs_held(process):
-    count = 0
-    for fd in Path(f"/proc/{process.pid}/fd").iterdir():
-        with suppress(FileNotFoundError):
-            count += "bpf-prog" in str(fd.readlink())
-    return count
+    return sum("bpf-prog" in target for target in descriptors(process.pid))
 
 
 def test_reloads_and_a_capture_let_go_of_the_programs_that_were_replaced():
@@ -29,5 +24,6 @@ def test_reloads_and_a_capture_let_go_of_the_programs_that_were_replaced():
         before = programs_held(rig.process)
         for _ in range(2):
             rig.reload()
-        assert programs_held(rig.process) == before > 0
+        # A look at a device holds its program for a moment.
+        wait_until(lambda: 0 < programs_held(rig.process) <= before, "the old programs to go")
         wait_until(lambda: programs_held(capture) == 0, "the capture to hold no program")

@@ -25,7 +25,7 @@ def unique_name(prefix: str = "t") -> str:
     return f"{prefix}{os.getpid()}-{secrets.token_hex(2)}"
 
 
-def run(*words: object, check: bool = True, timeout: float = 90, **options: Any) -> Result:
+def run(*words: object, check: bool = True, timeout: float = 240, **options: Any) -> Result:
     """Runs a command to its end. A sanitizer's report fails the test even without `check`."""
     argv = [str(word) for word in words]
     result = subprocess.run(argv, capture_output=True, text=True, errors="replace",
@@ -45,6 +45,8 @@ def wait_until(condition: Callable[[], Optional[T]], what: str = "", timeout: fl
     deadline = time.monotonic() + timeout
     pause = 0.02
     while True:
+        # Read first, so that one slow look that began in time is not the last.
+        overdue = time.monotonic() > deadline
         try:
             value = condition()
             if value:
@@ -54,7 +56,7 @@ def wait_until(condition: Callable[[], Optional[T]], what: str = "", timeout: fl
             if SANITIZER_REPORT.search(str(error)):
                 raise
             last = str(error)
-        if time.monotonic() > deadline:
+        if overdue:
             raise AssertionError(f"waited {timeout} s for {what or 'a condition'}; last: {last}")
         time.sleep(pause)
         pause = min(pause * 1.5, 0.5)

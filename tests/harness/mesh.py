@@ -13,6 +13,7 @@ from harness.lab import Json, Lab
 PLAIN_GRAFT = os.environ.get("GRAFT", ROOT / "build" / "graft")
 
 Pair = tuple[str, str]
+Listing = dict[Pair, list[Json]]
 Interface = tuple[str, int]
 T = TypeVar("T")
 
@@ -44,19 +45,30 @@ def xdp_forwarded(lab: Lab) -> Counter[Interface]:
                     if row["interface"].isdigit()})
 
 
-def ping_over_every_path(lab: Lab) -> dict[Pair, list[Json]]:
-    """Each must answer at the first try, and XDP must forward it in each transit AS, both ways."""
+def ping_over_every_path(lab: Lab,
+                         check: Callable[[Listing], None] = lambda listed: None) -> Listing:
+    """
+    Each must answer at the first try, and XDP must forward it in each transit AS, both ways.
+    Beaconing counts as finished once the paths pass the assertions in `check`.
+    """
+    def list_all() -> Listing:
+        listed = for_all_pairs(lab, lambda source, destination: lab.paths(
+            source, destination, "--no-probe", program=PLAIN_GRAFT))
+        pathless = [pair for pair, paths in listed.items() if not paths]
+        assert not pathless, f"no path between {pathless}"
+        check(listed)
+        return listed
+
+    def ping_each(source: str, destination: str) -> None:
+        for path in listed[source, destination]:
+            # It looks for the path until the deadline, and sends only one request before that.
+            ping(lab, source, destination, "-w", 30, "-i", 60, "-W", 30,
+                 "--path", path["fingerprint"])
+
     await_all_pairs(lab)
+    listed = wait_until(list_all, "every path")
     before = xdp_forwarded(lab)
-
-    def list_and_ping(source: str, destination: str) -> list[Json]:
-        paths = lab.paths(source, destination, "--no-probe", program=PLAIN_GRAFT)
-        assert paths, f"no path from {source} to {destination}"
-        for path in paths:
-            ping(lab, source, destination, "-W", 10, "--path", path["fingerprint"])
-        return paths
-
-    listed = for_all_pairs(lab, list_and_ping)
+    for_all_pairs(lab, ping_each)
     # A request enters a transit AS by one of its two interfaces, and the reply by the other.
     transits = Counter(interface for paths in listed.values() for path in paths
                        for interface in interfaces_of(path)[1:-1])

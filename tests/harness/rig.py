@@ -4,11 +4,10 @@ import base64
 import json
 import os
 import socket
-import struct
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Callable, Optional, Union
 
@@ -17,6 +16,7 @@ from harness.commands import GRAFT, SANITIZER_REPORT, Result, wait_until
 from harness.lab import Json, read_yaml
 from harness.namespace import Namespace, namespace, veth
 from harness.packets import HOST_PORT, Hop, Packet
+from harness.processes import shown
 
 Address = tuple[str, int]
 FAR_AWAY = "9-ff00:0:999,203.0.113.9"
@@ -43,6 +43,7 @@ class Peer:
         self.socket = sock
         self.router = router
         self.ip: str = sock.getsockname()[0]
+        self.given_up: set[bytes] = set()  # passed over if they arrive after all
 
     def send(self, packet: Union[Packet, bytes]) -> None:
         self.socket.sendto(bytes(packet), self.router)
@@ -54,8 +55,13 @@ class Peer:
             self.socket.settimeout(timeout and max(deadline - time.monotonic(), 0.001))
             packet, source = self.socket.recvfrom(65536)
             assert source[:2] == self.router
-            if (packet[4] == packets.BFD) == bfd:
+            if (packet[4] == packets.BFD) == bfd and packet not in self.given_up:
                 return packet
+
+    def drain(self) -> None:
+        with suppress(BlockingIOError):
+            while True:
+                self.receive(timeout=0)
 
 
 class Rig(ExitStack):
@@ -136,12 +142,7 @@ class Rig(ExitStack):
         return self.box.run(GRAFT, *words, "-c", self.file, **options)
 
     def _rows(self, table: str) -> dict[str, Json]:
-        """As `graft show` gets them. Starting that for each poll would take most of the time."""
-        request = json.dumps([table, {}]).encode()
-        with socket.socket(socket.AF_UNIX) as sock, sock.makefile("rb") as reply:
-            assert sock.connect_ex(f"{self.directory}/run/{self.name}.monitor") == 0
-            sock.sendall(struct.pack("I", len(request)) + request)
-            rows = json.loads(reply.read(*struct.unpack("I", reply.read(4))))[1][table]
+        rows = shown(self.directory / "run" / f"{self.name}.monitor", table)
         return {row["interface"]: row for row in rows if row["router"] == self.name}
 
     def links(self) -> dict[str, Json]:
@@ -231,18 +232,29 @@ class Rig(ExitStack):
         link = source if isinstance(source, str) else "internal"
 
         def carried() -> bool:
-            # A late copy must not pass for this one, which the next test would then receive.
+            # A late copy must not pass for this one, nor for what the next test awaits.
             mark = os.urandom(4)
-            forwarded = self.counted(link, f"{by}_forwarded")
+            before = self.counters()[link]
+
+            def forwarded() -> set[tuple[str, int]]:
+                now = self.counters()[link]
+                return {(key, now[key] - before[key])
+                        for key in ("xdp_forwarded", "userspace_forwarded")
+                        if now[key] > before[key]}
+
             sender.send(bytes(packet)[:-4] + mark)
             try:
                 while receiver.receive(timeout=0.5) != bytes(expected)[:-4] + mark:
                     pass
             except TimeoutError:
+                receiver.given_up.add(bytes(expected)[:-4] + mark)
                 return False
-            return forwarded() == 1
+            # The process counts a packet after it has sent it.
+            return (f"{by}_forwarded", 1) in wait_until(forwarded, "the packet to be counted")
 
-        wait_until(carried, f"a packet to be forwarded by {by}", timeout=15)
+        if not carried():
+            wait_until(carried, f"a packet to be forwarded by {by}")
+            sender.drain()  # of the errors about those that came too early
 
     def problems(self) -> dict[str, str]:
         """What the doctor finds, by cause."""

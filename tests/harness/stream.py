@@ -5,12 +5,15 @@ import socket
 import struct
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Iterator
 
 from harness.commands import wait_until
 from harness.lab import Json, Lab
 from harness.packets import HOST_PORT, Hop, Packet, forwarding_key, udp
+from harness.processes import children
 from harness.rig import Peer, udp_socket
 
 CORE, TRANSIT, LEAF = "1-ff00:0:110", "1-ff00:0:111", "1-ff00:0:112"
@@ -18,6 +21,7 @@ ROUTER = f"{TRANSIT}/r1"
 UDP_SEGMENT = 103
 # Fewer than fill a socket, so that a neighbour that waits for the CPU loses none by itself.
 MAX_IN_FLIGHT = 100
+FLOOD_NICENESS = -15
 
 
 def down_the_chain(lab: Lab, destination: str, transit_key: str = "master0.key") -> Packet:
@@ -94,7 +98,8 @@ class Stream(ExitStack):
     def flow(self, packets: int = 200) -> None:
         """Returns when so many more have arrived. 2000 take longer than BFD takes to give up."""
         goal = self._arrived + packets
-        wait_until(lambda: self._arrived >= goal or len(self._missing) >= MAX_IN_FLIGHT)
+        wait_until(lambda: self._arrived >= goal or len(self._missing) >= MAX_IN_FLIGHT,
+                   f"{packets} more packets", timeout=120)
 
     def check(self) -> None:
         """Ends the stream: all of it has arrived, and no BFD session has changed its state."""
@@ -110,14 +115,37 @@ class Stream(ExitStack):
         assert bfd_changes(self._lab) == self._changes
 
 
-def flood(lab: Lab, packet: Packet, seconds: float) -> None:
-    """From the core's host, as fast as one CPU can."""
+@contextmanager
+def _favoured(thread: int) -> Iterator[None]:
+    before = os.getpriority(os.PRIO_PROCESS, thread)
+    os.setpriority(os.PRIO_PROCESS, thread, FLOOD_NICENESS)
+    try:
+        yield
+    finally:
+        os.setpriority(os.PRIO_PROCESS, thread, before)
+
+
+@contextmanager
+def flood(lab: Lab, packet: Packet) -> Iterator[None]:
+    """From the core's host, as fast as one CPU can, for the length of the block."""
     wire = bytes(Packet(packet.source, packet.destination, packet.hops, payload=udp(bytes(1000))))
-    deadline = time.monotonic() + seconds
-    with host_of(lab, CORE, port=0) as source, ExitStack() as stack:
+    parent, over = lab.pid(ROUTER), threading.Event()
+    assert parent
+    (router,) = children(parent)
+
+    def send(source: Peer) -> None:
         # On a busy machine the sender must not be the one that falls behind.
-        stack.callback(os.setpriority, os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, 0))
-        os.setpriority(os.PRIO_PROCESS, 0, -15)
+        with _favoured(threading.get_native_id()):
+            while not over.is_set():
+                source.send(wire * 56)
+
+    with host_of(lab, CORE, port=0) as source, ExitStack() as stack:
+        # Nor may it win by keeping the BFD thread off the CPU, as no sender elsewhere could.
+        for task in Path(f"/proc/{router}/task").iterdir():
+            if int(task.name) != router:
+                stack.enter_context(_favoured(int(task.name)))
         source.socket.setsockopt(socket.SOL_UDP, UDP_SEGMENT, len(wire))
-        while time.monotonic() < deadline:
-            source.send(wire * 56)
+        sending = stack.enter_context(ThreadPoolExecutor(1)).submit(send, source)
+        stack.callback(sending.result)
+        stack.callback(over.set)
+        yield

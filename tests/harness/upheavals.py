@@ -8,7 +8,7 @@ from contextlib import suppress
 from harness.commands import ROOT, wait_until
 from harness.lab import Json, Lab
 from harness.namespace import namespace, veth
-from harness.processes import children
+from harness.processes import await_end, children
 from harness.stream import CORE, LEAF, ROUTER, TRANSIT, Stream, transit_links
 
 OUTLASTS_BFD = 2000  # packets
@@ -66,9 +66,11 @@ def kill_each_child(lab: Lab) -> None:
 def kill_everything(lab: Lab) -> None:
     with Stream(lab) as stream:
         forwarded = _forwarded(lab)
-        for pid in [each for parent in _supervisors(lab) for each in (parent, *children(parent))]:
+        pids = [each for parent in _supervisors(lab) for each in (parent, *children(parent))]
+        for pid in pids:
             with suppress(ProcessLookupError):  # a child dies with its parent
                 os.kill(pid, signal.SIGKILL)
+        await_end(*pids)
         stream.flow(OUTLASTS_BFD)
         lab.start(TRANSIT)
         stream.check()
@@ -117,7 +119,7 @@ def roll_the_key_over(lab: Lab) -> None:
     with Stream(lab, "new.key") as stream:
         use(forwarding_key="new.key")
         stream.check()
-    wait_until(lambda: lab.graft(LEAF, "ping", "-c", 1, "-w", 1, lab.host(CORE)),
+    wait_until(lambda: lab.graft(LEAF, "ping", "-c", 1, "-W", 5, lab.host(CORE)),
                "paths with the new key")
 
 

@@ -40,6 +40,10 @@ def problems(lab, ia):
     return {row["cause"]: row["problem"] for row in rows if row["source"] == "c1"}
 
 
+def await_problem(lab, ia, cause, words):
+    wait_until(lambda: words in problems(lab, ia).get(cause, ""), f"{cause} at {ia} with {words!r}")
+
+
 @pytest.fixture(scope="module")
 def shared_triangle():
     with Lab(TRIANGLE) as lab:
@@ -66,8 +70,8 @@ def pair(shared_pair):
 
 def test_a_link_that_is_down_leaves_the_paths_and_returns(triangle):
     triangle.link("down", f"{CORE}#2")
-    wait_until(lambda: len(triangle.paths(LEAF, CORE, "--no-probe")) == 1, "the path to go")
-    assert len(triangle.paths(CORE, LEAF, "--no-probe")) == 1
+    for ends in ((LEAF, CORE), (CORE, LEAF)):
+        wait_until(lambda: len(triangle.paths(*ends, "--no-probe")) == 1, "the path to go")
     triangle.await_ping(LEAF, CORE)
     triangle.link("up", f"{CORE}#2")
     for ends in ((LEAF, CORE), (CORE, LEAF)):
@@ -94,8 +98,8 @@ def test_doctor_names_a_link_that_the_two_ends_call_differently(pair):
         pair.graft(LEAF, "reload")
 
     set_link("peer")
-    assert "peer link" in wait_until(lambda: problems(pair, LEAF).get("link_type_mismatch"))
-    assert "peer link" in wait_until(lambda: problems(pair, CORE).get("beacons_refused"))
+    await_problem(pair, LEAF, "link_type_mismatch", "peer link")
+    await_problem(pair, CORE, "beacons_refused", "peer link")
     set_link("parent")
     wait_until(lambda: not problems(pair, LEAF) and not problems(pair, CORE), "the problem to go")
 
@@ -108,7 +112,7 @@ def test_doctor_names_a_clock_that_is_a_day_ahead(pair):
     library = pair.exec(node, "faketime", "now", "printenv", "LD_PRELOAD").stdout.strip()
     ahead = pair.spawn(node, PLAIN_GRAFT, "run", pair.config(CORE), "--only", "c1", env={
         "LD_PRELOAD": library, "FAKETIME": "+1d", "FAKETIME_DONT_FAKE_MONOTONIC": "1"})
-    assert "ahead of ours" in wait_until(lambda: problems(pair, LEAF).get("clock_skew"))
+    await_problem(pair, LEAF, "clock_skew", "ahead of ours")
     assert pair.json(LEAF, "show", "beacons")["beacons_refused"][0]["cause"] == "future"
     pair.await_ping(LEAF, CORE)
     ahead.terminate()

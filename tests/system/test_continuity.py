@@ -1,9 +1,12 @@
 """A router that is reloaded, killed, upgraded or flooded, between two others of its kind."""
 
+import time
+
 import pytest
 
 from harness import Lab, wait_until
 from harness.packets import Hop, Packet
+from harness.processes import shown
 from harness.stream import CORE, LEAF, ROUTER, TRANSIT, bfd_changes, down_the_chain, flood
 from harness.upheavals import BRISK, UPHEAVALS
 
@@ -19,14 +22,17 @@ def set_xdp(lab, choice):
     lab.graft(ROUTER, "reload")
 
 
+def rows(lab, ia, name, table):
+    return shown(lab.config(ia).parent / "run" / f"{name}.monitor", table)
+
+
 def beacons_at_leaf(lab):
-    return sum(row["value"] for row in lab.json(f"{LEAF}/c1", "show", "metrics")["metrics"]
+    return sum(row["value"] for row in rows(lab, LEAF, "c1", "metrics")
                if row["name"] == "control_beaconing_received_beacons_total")
 
 
 def drops(lab, reason):
-    return sum(row["drops"].get(reason, 0)
-               for row in lab.json(ROUTER, "show", "counters")["counters"])
+    return sum(row["drops"].get(reason, 0) for row in rows(lab, TRANSIT, "r1", "counters"))
 
 
 @pytest.mark.parametrize("seconds", [2, pytest.param(60, marks=pytest.mark.slow)])
@@ -40,14 +46,12 @@ def test_a_flood_flaps_no_session_and_stops_no_beacons(lab, xdp, kind, seconds):
     lab.await_ping(LEAF, CORE)
     reason = "bad_mac" if kind == "forged" else "queue_full"
     changes, dropped = wait_until(lambda: bfd_changes(lab)), drops(lab, reason)
-    for elapsed in range(2, seconds + 60, 2):
-        beacons = beacons_at_leaf(lab)
-        flood(lab, packet, 2)
-        assert beacons_at_leaf(lab) > beacons
-        if elapsed >= seconds and drops(lab, reason) > dropped + 1000:
-            break
-    else:
-        pytest.fail("the router kept up, so it was no flood")
+    with flood(lab, packet):
+        wait_until(lambda: drops(lab, reason) > dropped + 1000, "the router to fall behind", 60)
+        end = time.monotonic() + seconds  # longer than BFD takes to give up
+        while time.monotonic() < end:
+            beacons = beacons_at_leaf(lab)
+            wait_until(lambda: beacons_at_leaf(lab) >= beacons + 3, "beacons during the flood")
     assert bfd_changes(lab) == changes
     set_xdp(lab, "auto")
 

@@ -84,11 +84,13 @@ def test_a_neighbour_with_two_control_services_is_not_served_over_and_over(make_
 
     def greeted_and_passed_on():
         text = lab.graft(core(2), "show", "metrics").stdout
-        return [int(re.search(rf'{kind}_beacons.*interface="2".*ok_success.* (\d+)', text)[1])
-                for kind in ("originated", "propagated")]
+        found = [re.search(rf'{kind}_beacons.*interface="2".*ok_success.* (\d+)', text)
+                 for kind in ("originated", "propagated")]
+        assert all(found), "a beacon is counted only once its answer is back"
+        return [int(each[1]) for each in found]
 
     wait_until(lambda: beacons_at(lab, core(3), core(1)), "a beacon")
-    greeted, passed_on = greeted_and_passed_on()
+    greeted, passed_on = wait_until(greeted_and_passed_on, "the first answers")
     wait_until(lambda: greeted_and_passed_on()[0] > greeted + 30, "thirty greetings")
     assert greeted_and_passed_on()[1] - passed_on <= 2
 

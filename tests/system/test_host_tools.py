@@ -1,6 +1,7 @@
 """graft paths, ping and traceroute, and the host that answers them."""
 
 import itertools
+import json
 import re
 import shutil
 import signal
@@ -14,6 +15,7 @@ import pytest
 
 from harness import Lab
 from harness.commands import GRAFT, wait_until
+from harness.lab import read_yaml
 from harness.mesh import interfaces_of
 
 CORE1, MID1, LEAF1 = "1-ff00:0:110", "1-ff00:0:111", "1-ff00:0:112"
@@ -44,10 +46,19 @@ TOPOLOGY = {
 PATH_COUNT = 8
 
 
+def file_with_one_control(lab, name):
+    """The tools choose among the control services at random, and each has its own cache."""
+    content, file = read_yaml(lab.config(LEAF1)), lab.config(LEAF1).with_name(f"only-{name}.yaml")
+    file.write_text(json.dumps({**content, "control": {name: content["control"][name]}}))
+    return file
+
+
 def await_all_paths(lab):
-    for ends in ((LEAF1, LEAF2), (LEAF2, LEAF1)):
-        wait_until(lambda: [path["status"] for path in lab.paths(*ends)] == ["alive"] * PATH_COUNT,
-                   f"every path between {ends}")
+    questions = [(LEAF1, LEAF2, "--config", file_with_one_control(lab, name))
+                 for name in ("c1", "c2")]
+    for words in (*questions, (LEAF2, LEAF1)):
+        wait_until(lambda: [path["status"] for path in lab.paths(*words)] == ["alive"] * PATH_COUNT,
+                   f"every path of {words}")
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +82,7 @@ def test_paths_lists_the_shortest_first_with_mtu_and_earliest_expiry(lab):
 
 
 def test_paths_prints_a_table_and_says_what_it_left_out(lab):
-    text = lab.graft(LEAF1, "paths", LEAF2, "--maxpaths", 2).stdout
+    text = lab.graft(LEAF1, "paths", LEAF2, "--maxpaths", 2, "-W", 10).stdout
     assert f"{LEAF1} 1>2 {MID1} 4>4 {MID2} 2>1 {LEAF2}" in text
     assert text.count("alive") == 2 and f"2 of {PATH_COUNT} paths" in text
     assert "alive" not in lab.graft(LEAF1, "paths", LEAF2, "--no-probe").stdout
@@ -154,8 +165,9 @@ def test_an_interrupted_ping_prints_its_summary(lab):
 
 
 def test_ping_exits_with_1_when_nothing_answers(lab):
-    silent = lab.host(MID1).rpartition(".")[0] + ".199"
-    for limit in (("-c", 2), ("-w", 1)):
+    # The time that a lookup takes counts towards a deadline, and within the AS there is none.
+    for ia, limit in ((MID1, ("-c", 2)), (LEAF1, ("-w", 3))):
+        silent = lab.host(ia).rpartition(".")[0] + ".199"
         result = lab.graft(LEAF1, "ping", *limit, "-i", 0.1, "-W", 0.1, silent, check=False)
         assert result.returncode == 1 and "100% packet loss" in result.stdout
 

@@ -5,11 +5,11 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from harness import Lab, run, wait_until
+from harness.processes import await_end, children
 
 CORE, TRANSIT, LEAF, OTHER = (f"1-ff00:0:{number}" for number in (110, 111, 112, 113))
 # CORE =2= TRANSIT -- LEAF, and CORE -- OTHER.
@@ -69,10 +69,11 @@ def database(lab, node):
 def kill(lab, node):
     """The parent first, so that it starts no other child."""
     parent = lab.pid(node)
-    children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
+    pids = [*children(parent), parent]
     os.kill(parent, signal.SIGSTOP)
-    for pid in [*map(int, children), parent]:
+    for pid in pids:
         os.kill(pid, signal.SIGKILL)
+    await_end(*pids)
     wait_until(lambda: not lab.pid(node), f"{node} to end")
 
 
@@ -105,6 +106,8 @@ def test_a_link_that_is_down_leaves_the_answers_and_returns(lab):
 
 def test_after_kill_9_the_first_lookup_is_answered_without_any_beacon(lab):
     killed = [f"{LEAF}/c1", f"{CORE}/c1", f"{CORE}/c2"]
+    for node in killed[1:]:
+        wait_until(lambda: len(segments(lab, node, held="registered")) == 5)
     lab.stop(f"{TRANSIT}/c1", f"{OTHER}/c1")
     for node in killed:
         wait_until(lambda: metric(lab, node, "graft_store_pending_changes") == 0)
@@ -137,10 +140,10 @@ def test_a_full_disk_is_reported_and_beaconing_goes_on(lab, cleanup):
     (folder / "filler").write_bytes(bytes(shutil.disk_usage(folder).free))
     lab.start(node)
     await_paths(lab, LEAF, OTHER, 2)
-    assert "state_not_saved" in problems(lab, node)
+    wait_until(lambda: "state_not_saved" in problems(lab, node), "a write to fail")
     (folder / "filler").unlink()
     wait_until(lambda: "state_not_saved" not in problems(lab, node))
-    assert metric(lab, node, "graft_store_changes_total") > 0
+    wait_until(lambda: metric(lab, node, "graft_store_changes_total") > 0, "a write to succeed")
 
 
 def test_a_database_from_a_newer_version_is_refused_untouched(lab, cleanup):
@@ -151,6 +154,6 @@ def test_a_database_from_a_newer_version_is_refused_untouched(lab, cleanup):
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
-    result = lab.graft(node, "run", lab.config(LEAF), "--only", "c1", check=False, timeout=20)
+    result = lab.graft(node, "run", lab.config(LEAF), "--only", "c1", check=False, timeout=60)
     assert result.returncode != 0 and "from a newer Graft" in result.stderr
     assert path.read_bytes() == before

@@ -35,9 +35,10 @@ def rig(running):
     await_diagnosis(running)
 
 
-def await_diagnosis(rig, *causes):
+def await_diagnosis(rig, *causes, provoke=lambda: None):
     """Returns the texts of the problems, once they are these and no others."""
     def diagnosed():
+        provoke()
         problems = rig.problems()
         assert set(problems) == set(causes), problems
         return [problems]
@@ -238,8 +239,8 @@ def test_an_old_kernel_and_one_sided_bfd_are_named(lone):
     lone.play("1")
     lone.start("setarch", "--uname-2.6")
     assert "Linux 2.6" in await_diagnosis(lone, "kernel_too_old")
-    lone.send_bfd("1", packets.BFD_DOWN)
-    await_diagnosis(lone, "kernel_too_old", "bfd_one_sided")
+    await_diagnosis(lone, "kernel_too_old", "bfd_one_sided",
+                    provoke=lambda: lone.send_bfd("1", packets.BFD_DOWN))  # one counts for 5 s
 
 
 def test_a_port_that_is_taken_is_named_and_a_reload_with_it_changes_nothing(rig):
@@ -341,7 +342,7 @@ def test_no_session_expires_while_its_packet_waits_in_a_shared_socket(lone):
     for link in lone.router["interfaces"]:
         lone.play(link)
     lone.start()
-    (child,) = children(lone.process.pid)
+    (child,) = wait_until(lambda: children(lone.process.pid), "the router's process")
     for link in lone.peers:
         lone.send_bfd(link, interval_us=1_000_000)
     lone.await_links(state="up")

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from harness import GRAFT, ROOT, Lab, run, wait_until
+from harness.processes import descriptors
 
 CORE, TRANSIT, LEAF = "1-ff00:0:110", "1-ff00:0:111", "1-ff00:0:112"
 NODE = f"{TRANSIT}/c1"
@@ -87,8 +88,7 @@ def test_children_have_no_privileges(lab):
 def test_only_routers_share_memory_with_the_datapath(lab):
     for row in processes(lab).values():
         maps = Path(f"/proc/{row['pid']}/maps").read_text()
-        held = [os.readlink(fd) for fd in Path(f"/proc/{row['pid']}/fd").iterdir()]
-        assert not [name for name in held if "bpf" in name]
+        assert not [name for name in descriptors(row["pid"]) if "bpf" in name]
         assert row["role"] == "router" or not ("bpf-map" in maps or ".ledger" in maps)
 
 

@@ -16,6 +16,7 @@ CORE, LEAF = "1-ff00:0:110", "1-ff00:0:112"
 BRISK = {f"{task}_interval": "1s" for task in ("origination", "propagation", "registration")}
 # The shortest hop field lasts 337.5 s and must end before its certificate.
 LIFETIME = "7m"
+DAY = 86400
 PAIR = {"ases": {CORE: {"core": True}, LEAF: {}},
         "links": [{"from": f"{CORE}#1", "to": f"{LEAF}#1", "link": "child"}]}
 
@@ -126,6 +127,8 @@ def issue(lab, work, *validity):
 @pytest.mark.parametrize("ia", [LEAF, CORE])
 def test_a_manual_renewal_is_taken_up_without_a_restart(pair, ia):
     before = signer(pair, ia)["expires"]
+    # Certificates count whole seconds, so one from the same second would expire no later.
+    wait_until(lambda: time.time() + DAY >= seconds(before) + 1, "the next second")
     pair.graft(ia, "pki", "renew")
     pair.graft(ia, "reload")
     wait_until(lambda: signer(pair, ia)["expires"] > before, "the new certificate")
