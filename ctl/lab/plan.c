@@ -104,6 +104,9 @@ static bool plan_as(plan *lab, struct lab_as *as, struct error *err)
 	if (spec->routers->len > MAX_LAB_ROUTERS)
 		return fail(err, "%s has %u routers, and a lab holds %d in one AS",
 		            ia_str(spec->ia), spec->routers->len, MAX_LAB_ROUTERS);
+	if (spec->gateways > 1 && lab->topology->compact)
+		return fail(err, "%s has %u gateways, and a compact lab holds one in each AS",
+		            ia_str(spec->ia), spec->gateways);
 	as->directory = keep_text(lab, "%s/%u-%s", lab->directory, ISD_OF(spec->ia),
 	                          as_file_str(AS_OF(spec->ia)));
 	as->config_path = keep_text(lab, "%s/graft.yaml", as->directory);

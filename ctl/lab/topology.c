@@ -42,8 +42,6 @@ static void settle_as(const struct reading *r, struct topology_as *as)
 	check_map(r->reader, &as->config);
 	check_map(r->reader, &as->router);
 	check_map(r->reader, &as->gateway);
-	if (as->gateways > 1 && r->network->compact)
-		blame(r->reader, as->gateways, "a compact lab has room for one in each AS");
 	if (as->authoritative && !as->core)
 		blame(r->reader, as->authoritative, "only a core AS can be authoritative");
 	if (as->ia && !g_hash_table_insert(r->ases, &as->ia, as))

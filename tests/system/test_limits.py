@@ -5,7 +5,7 @@ import resource
 
 import pytest
 
-from harness.commands import ROOT, run
+from harness.commands import ROOT, graft, run, unique_name
 
 AS = "isd_as: 1-1\n"
 
@@ -57,6 +57,56 @@ def test_an_as_file_is_taken_at_a_limit_and_refused_past_it(tmp_path, make, limi
     path.write_text(make(limit + 1))
     result = capped("check", path)
     assert result.returncode == 1 and str(limit) in result.stderr
+
+
+def lab(ases=2, links=(), **keys):
+    """Core ASes from 1-1 on, of which the first has `keys`."""
+    return {"ases": {f"1-{i + 1}": {"core": True, **({} if i else keys)} for i in range(ases)},
+            "links": [{"link": "core", **link} for link in links]}
+
+
+def ring(links):
+    return lab(100, ({"from": f"1-{i % 100 + 1}", "to": f"1-{(i + 1) % 100 + 1}"}
+                     for i in range(links)))
+
+
+def lab_with_routers(count):
+    return lab(links=({"from": f"1-1-r{i + 1}", "to": "1-2"} for i in range(count)))
+
+
+def lab_with_link_mtu(mtu):
+    return lab(links=[{"from": "1-1", "to": "1-2", "mtu": mtu}])
+
+
+@pytest.mark.parametrize("make, limit, past", [
+    pytest.param(lab, 1000, 1001, id="ASes"),
+    pytest.param(ring, 10000, 10001, id="links"),
+    pytest.param(lab_with_routers, 200, 201, id="routers"),
+    pytest.param(lambda count: lab(controls=count), 16, 17, id="control services"),
+    pytest.param(lambda count: lab(gateways=count), 8, 9, id="gateways"),
+    pytest.param(lambda mtu: lab(mtu=mtu), 1280, 1279, id="least MTU of an AS"),
+    pytest.param(lambda mtu: lab(mtu=mtu), 9000, 9001, id="greatest MTU of an AS"),
+    pytest.param(lab_with_link_mtu, 1280, 1279, id="least MTU of a link"),
+    pytest.param(lab_with_link_mtu, 9000, 9001, id="greatest MTU of a link"),
+])
+def test_a_lab_file_is_taken_at_a_limit_and_refused_past_it(tmp_path, make, limit, past):
+    """`lab graph` plans the lab and checks each AS file as `lab up` does, but builds nothing."""
+    path = tmp_path / "lab.yaml"
+    path.write_text(json.dumps(make(limit), indent=1))
+    result = capped("lab", "graph", path)
+    assert (result.returncode, result.stderr) == (0, "")
+    path.write_text(json.dumps(make(past), indent=1))
+    result = capped("lab", "graph", path)
+    assert result.returncode == 2 and f" {limit}" in result.stderr
+
+
+@pytest.mark.parametrize("keys, flags", [({"compact": True}, []), ({}, ["--compact"])],
+                         ids=["key", "flag"])
+def test_a_compact_lab_refuses_a_second_gateway(tmp_path, keys, flags):
+    (tmp_path / "lab.yaml").write_text(json.dumps({**lab(gateways=2), **keys}))
+    result = graft("lab", "up", "--name", unique_name(), "--no-start", *flags,
+                   tmp_path / "lab.yaml", check=False)
+    assert result.returncode == 2 and "1-1 has 2 gateways, and a compact lab" in result.stderr
 
 
 @pytest.mark.parametrize("words", [["check"], ["pki", "inspect"], ["pki", "verify"]], ids=" ".join)
