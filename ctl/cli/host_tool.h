@@ -26,14 +26,17 @@ struct host_tool {
 };
 
 /* The last rows of a command's table of options. */
-#define HOST_TOOL_OPTIONS(tool)                                                                \
-	{"sequence", 0, "HOPS", "only paths that match, as \"0* 1-ff00:0:110 0*\"",            \
-	 .text = &(tool).sequence},                                                            \
-		{"acl", 0, "ENTRIES", "only paths that it allows, as \"- 1-ff00:0:110#2, +\"", \
-	         .text = &(tool).acl},                                                         \
-		{"path", 0, "FINGERPRINT", "only the path whose fingerprint starts so",        \
-	         .text = &(tool).fingerprint},                                                 \
-		json_option(&(tool).json), {0}
+/* clang-format off */
+#define HOST_TOOL_OPTIONS(tool)                                                        \
+	{"sequence", 0, "HOPS", "only paths that match, as \"0* 1-ff00:0:110 0*\"",    \
+	 .text = &(tool).sequence},                                                    \
+	{"acl", 0, "ENTRIES", "only paths that it allows, as \"- 1-ff00:0:110#2, +\"", \
+	 .text = &(tool).acl},                                                         \
+	{"path", 0, "FINGERPRINT", "only the path whose fingerprint starts so",        \
+	 .text = &(tool).fingerprint},                                                 \
+	json_option(&(tool).json),                                                     \
+	{0}
+/* clang-format on */
 
 #define auto_host_tool __attribute__((cleanup(host_tool_close))) struct host_tool
 void host_tool_close(struct host_tool *tool);

@@ -77,11 +77,12 @@ static bool account(struct builder *builder, size_t weight, size_t height)
 	builder->weight += weight;
 	builder->deepest = MAX(builder->deepest, builder->depth + height);
 	if (builder->weight > MAX_DOCUMENT_NODES)
-		return refuse(builder,
-		              "more than " G_STRINGIFY(
-				      MAX_DOCUMENT_NODES) " values, with aliases spelt out");
+		return refuse(builder, text_of("more than %d values, with aliases spelt out",
+		                               MAX_DOCUMENT_NODES)
+		                               .chars);
 	if (builder->deepest > MAX_DOCUMENT_DEPTH)
-		return refuse(builder, "nested more than " G_STRINGIFY(MAX_DOCUMENT_DEPTH) " deep");
+		return refuse(builder,
+		              text_of("nested more than %d deep", MAX_DOCUMENT_DEPTH).chars);
 	return true;
 }
 

@@ -1,7 +1,7 @@
 #include "config/import.h"
 
+#include "config/import_parts.h"
 #include "config/mistakes.h"
-#include "config/source.h"
 #include "util/file.h"
 
 static void import_file(struct import *import, const char *path, void (*part)(source *file))

@@ -1,7 +1,7 @@
 /* The reference's gateways: `sigs` in topology.json, a TOML file, and the two policies it names. */
 #include "config/gateway.h"
+#include "config/import_parts.h"
 #include "config/mistakes.h"
-#include "config/source.h"
 
 #define PROBE_PORT 30856
 #define TRAFFIC_POLICY "/etc/scion/traffic.policy"

@@ -1,5 +1,5 @@
 /* staticInfoConfig.json, which is by quantity and then by interface, unlike the AS file. */
-#include "config/source.h"
+#include "config/import_parts.h"
 
 /* A quantity that has a value for the link and one for each crossing. */
 struct quantity {

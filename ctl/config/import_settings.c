@@ -1,5 +1,5 @@
 /* The TOML file of each of the reference's programs, and the beacon policies that one names. */
-#include "config/source.h"
+#include "config/import_parts.h"
 
 #include "scion/addr.h"
 #include "scion/path.h"

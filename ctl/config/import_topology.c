@@ -1,6 +1,6 @@
 /* topology.json, in each form that it has had since its keys became lower case. */
+#include "config/import_parts.h"
 #include "config/mistakes.h"
-#include "config/source.h"
 #include "scion/addr.h"
 #include <netdb.h>
 

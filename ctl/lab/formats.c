@@ -104,13 +104,14 @@ static const struct key link_keys[] = {
 static const struct section as_section = {as_keys}, link_section = {link_keys};
 
 /* What is not about one AS or link. A .topo file may have these too. */
-#define LAB_KEYS                                                                      \
-	{"compact", TOP(compact), &type_bool}, {"offload", TOP(offload), &type_bool}, \
-		{"certificate_lifetime", TOP(certificate_lifetime), LIFETIME_TYPE},   \
-		{"config", TOP(all.config), &type_node},                              \
-	{                                                                             \
-		"router", TOP(all.router), &type_node                                 \
-	}
+/* clang-format off */
+#define LAB_KEYS                                                            \
+	{"compact", TOP(compact), &type_bool},                              \
+	{"offload", TOP(offload), &type_bool},                              \
+	{"certificate_lifetime", TOP(certificate_lifetime), LIFETIME_TYPE}, \
+	{"config", TOP(all.config), &type_node},                            \
+	{"router", TOP(all.router), &type_node}
+/* clang-format on */
 
 static const struct key lab_file_keys[] = {
 	LAB_KEYS,

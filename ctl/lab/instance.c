@@ -1,5 +1,4 @@
-/* Instances outlive the command that starts them, and tell it of their readiness as they would
- * systemd. */
+/* Instances outlive the command that starts them, and report readiness to it as to systemd. */
 #include "lab/instance.h"
 #include "lab/netns.h"
 #include "lab/process.h"
