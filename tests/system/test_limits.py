@@ -59,6 +59,13 @@ def test_an_as_file_is_taken_at_a_limit_and_refused_past_it(tmp_path, make, limi
     assert result.returncode == 1 and str(limit) in result.stderr
 
 
+def test_gateways_whose_default_ports_clash_pass_with_a_warning(tmp_path):
+    (tmp_path / "as.yaml").write_text(AS + "gateways:\n  g1: {address: 10.0.0.1:100, device: a}\n"
+                                           "  g2: {address: 10.0.0.1:102}\n")
+    result = graft("check", tmp_path / "as.yaml")
+    assert "as.yaml:3: gateways.g1.probe: warning: defaults to 10.0.0.1:102" in result.stderr
+
+
 def lab(ases=2, links=(), **keys):
     """Core ASes from 1-1 on, of which the first has `keys`."""
     return {"ases": {f"1-{i + 1}": {"core": True, **({} if i else keys)} for i in range(ases)},
