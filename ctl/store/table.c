@@ -1,10 +1,13 @@
 #include "store/table.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <openssl/sha.h>
 #include <sqlite3.h>
 #include <stdio.h>
 #include <unistd.h>
+
+#define FILE_MODE 0644 /* as SQLite would choose */
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(sqlite3_stmt, sqlite3_finalize)
 
@@ -29,14 +32,38 @@ void row_free(void *row)
 	g_free(row);
 }
 
+/* `which` is the file control that gives the database's file or its log's. */
+static int last_errno(sqlite3 *db, int which)
+{
+	sqlite3_file *file = NULL;
+	int cause = 0;
+
+	sqlite3_file_control(db, "main", which, &file);
+	if (file && file->pMethods)
+		file->pMethods->xFileControl(file, SQLITE_FCNTL_LAST_ERRNO, &cause);
+	return cause;
+}
+
+/* A commit that fails does not set sqlite3_system_errno(), but the file remembers. */
+static int cause_of(sqlite3 *db, int code)
+{
+	if (code != SQLITE_IOERR)
+		return code == SQLITE_CANTOPEN ? sqlite3_system_errno(db) : 0;
+
+	int of_log = last_errno(db, SQLITE_FCNTL_JOURNAL_POINTER);
+	int of_file = last_errno(db, SQLITE_FCNTL_FILE_POINTER);
+
+	return of_log ?: of_file ?: sqlite3_system_errno(db);
+}
+
 /* SQLITE_ERROR from our own statements means that the tables are not ours. */
 static enum table_status status_of(sqlite3 *db, int code, struct error *err)
 {
-	int cause = sqlite3_system_errno(db);
+	int cause = cause_of(db, code);
 
 	if (code == SQLITE_OK || code == SQLITE_DONE)
 		return TABLE_OK;
-	if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause)
+	if (cause)
 		error_set(err, "%s: %s", sqlite3_errmsg(db), g_strerror(cause));
 	else
 		error_set(err, "%s", sqlite3_errmsg(db));
@@ -70,8 +97,19 @@ static enum table_status read_version(sqlite3 *db, int *version, struct error *e
 	return TABLE_TOO_NEW;
 }
 
+/* Where SQLite cannot create a file it tries to read it, and reports only that there is none. */
+static bool create_if_missing(const char *path, struct error *err)
+{
+	auto_fd int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, FILE_MODE);
+
+	return fd >= 0 || errno == EEXIST || fail_errno(err, "it cannot be created");
+}
+
 enum table_status table_open(const char *path, sqlite3 **db, struct error *err)
 {
+	if (!create_if_missing(path, err))
+		return TABLE_FAILED;
+
 	sqlite3 *opened;
 	int version = 0, code = sqlite3_open(path, &opened);
 	enum table_status status = status_of(opened, code, err);

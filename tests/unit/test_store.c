@@ -2,9 +2,14 @@
 
 #include "isd_bench.h"
 #include "util/file.h"
+#include <errno.h>
 #include <signal.h>
 #include <sqlite3.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define NOBODY 65534
 
 /* The bench only lends its segments, its loop and a folder. */
 static char *path_of(const struct bench *bench, const char *suffix)
@@ -160,9 +165,26 @@ static void changes_wait_out_a_disk_that_takes_no_more(void **state)
 	BENCH_UNTIL(bench, reports(store, "state_not_saved"));
 	put(bench, store, 2);
 	setrlimit(RLIMIT_FSIZE, &usual);
+	assert_true(reports(store, g_strerror(EFBIG)));
 	BENCH_UNTIL(bench, !reports(store, "state_not_saved"));
 	store_close(store);
 	assert_int_equal(reload(bench, STORE_UP), 1 << 1 | 1 << 2);
+}
+
+static void a_folder_that_cannot_be_written_is_named_as_the_cause(void **state)
+{
+	struct bench *bench = *state;
+	uid_t user = geteuid();
+
+	assert_int_equal(chmod(bench->directory, 0555), 0);
+	assert_int_equal(seteuid(user ?: NOBODY), 0);
+
+	struct store *store = store_open(bench->loop, bench->directory, NULL);
+
+	assert_int_equal(seteuid(user), 0);
+	assert_int_equal(chmod(bench->directory, 0700), 0);
+	assert_true(reports(store, g_strerror(EACCES)));
+	store_close(store);
 }
 
 static int64_t metric(const struct store *store, const char *name)
@@ -211,6 +233,7 @@ int main(void)
 		ON_BENCH(a_damaged_file_is_set_aside_and_a_new_one_takes_over),
 		ON_BENCH(a_newer_database_is_refused_untouched_log_and_all),
 		ON_BENCH(changes_wait_out_a_disk_that_takes_no_more),
+		ON_BENCH(a_folder_that_cannot_be_written_is_named_as_the_cause),
 		ON_BENCH(a_file_that_is_removed_while_open_is_made_again),
 		ON_BENCH(what_has_expired_does_not_wait_for_the_disk),
 	};
