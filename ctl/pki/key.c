@@ -149,13 +149,13 @@ static bool check_key(const EVP_PKEY *key, struct error *err)
 	       fail(err, "the key is damaged: its private and public halves do not match");
 }
 
-/* OpenSSL would carry the file's form into certificates, and the reference reads only this one. */
-static void use_common_form(EVP_PKEY *key)
+bool key_use_common_form(EVP_PKEY *key)
 {
-	MUST(EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_ENCODING,
-	                                    OSSL_PKEY_EC_ENCODING_GROUP) &&
-	     EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_POINT_CONVERSION_FORMAT,
-	                                    OSSL_PKEY_EC_POINT_CONVERSION_FORMAT_UNCOMPRESSED));
+	return EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_ENCODING,
+	                                      OSSL_PKEY_EC_ENCODING_GROUP) == 1 &&
+	       EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_POINT_CONVERSION_FORMAT,
+	                                      OSSL_PKEY_EC_POINT_CONVERSION_FORMAT_UNCOMPRESSED) ==
+	               1;
 }
 
 EVP_PKEY *key_decode(struct bytes content, struct error *err)
@@ -165,7 +165,7 @@ EVP_PKEY *key_decode(struct bytes content, struct error *err)
 	ERR_clear_error();
 	if (!check_key(key, err))
 		return NULL;
-	use_common_form(key);
+	MUST(key_use_common_form(key));
 	return g_steal_pointer(&key);
 }
 

@@ -33,6 +33,11 @@ bool key_curve(const EVP_PKEY *key, enum curve *curve);
 /* The hash that goes with the key's curve. */
 const EVP_MD *key_hash(const EVP_PKEY *key);
 EVP_PKEY *key_ref(EVP_PKEY *key);
+/*
+ * A named curve and an uncompressed point, the only form that the reference reads. OpenSSL would
+ * carry the form that it decoded into certificates. Not for a key that is shared already.
+ */
+bool key_use_common_form(EVP_PKEY *key);
 
 /* An unencrypted private key in PEM or DER. */
 EVP_PKEY *key_decode(struct bytes content, struct error *err);

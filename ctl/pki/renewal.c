@@ -18,9 +18,11 @@ static bool check_request(X509_REQ *request, isd_as *ia, struct error *err)
 
 	if (!request)
 		return fail(err, "not a certificate request");
-	if (!key_curve(X509_REQ_get0_pubkey(request), &curve))
+	EVP_PKEY *key = X509_REQ_get0_pubkey(request);
+
+	if (!key_curve(key, &curve) || !key_use_common_form(key))
 		return fail(err, "the request's key is not on P-256, P-384 or P-521");
-	if (X509_REQ_verify(request, X509_REQ_get0_pubkey(request)) != 1)
+	if (X509_REQ_verify(request, key) != 1)
 		return fail(err, "the request is not signed with its own key");
 	return name_ia(X509_REQ_get_subject_name(request), ia, err) &&
 	       (*ia || fail(err, "the request names no ISD-AS"));

@@ -446,18 +446,41 @@ static void a_key_with_a_changed_bit_is_refused(void **state)
 	assert_refused(key_decode(saved, &err), err, "damaged");
 }
 
-static void a_key_saved_in_a_rare_form_is_certified_in_the_common_one(void **state)
+static void use_rare_form(EVP_PKEY *key)
 {
-	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P256);
 	int common_len = i2d_PUBKEY(key, NULL);
 
 	EVP_PKEY_set_utf8_string_param(key, "encoding", "explicit");
 	EVP_PKEY_set_utf8_string_param(key, "point-format", "compressed");
 	assert_int_not_equal(i2d_PUBKEY(key, NULL), common_len);
+}
+
+static void a_key_saved_in_a_rare_form_is_certified_in_the_common_one(void **state)
+{
+	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P256);
+	int common_len = i2d_PUBKEY(key, NULL);
+
+	use_rare_form(key);
 	g_autoptr(GBytes) pem = key_encode(key);
 	g_autoptr(EVP_PKEY) loaded = key_decode(bytes_of(pem), NULL);
 
 	assert_int_equal(i2d_PUBKEY(loaded, NULL), common_len);
+}
+
+static void a_key_requested_in_a_rare_form_is_certified_in_the_common_one(void **state)
+{
+	struct cast *cast = *state;
+	g_autoptr(X509_NAME) subject = name_new(LEAF_IA, CERTIFICATE_AS, NULL, NULL);
+	g_autoptr(EVP_PKEY) key = key_generate(CURVE_P256);
+	int common_len = i2d_PUBKEY(key, NULL);
+
+	use_rare_form(key);
+	g_autoptr(GBytes) der = request_create(subject, key);
+	g_autoptr(X509_REQ) request = request_decode(bytes_of(der), &(isd_as){0}, NULL);
+	g_autoptr(chain) issued = request_grant(request, cast->ca, THREE_DAYS, NULL);
+
+	assert_true(certificate_has_key(issued->as, key));
+	assert_int_equal(i2d_X509_PUBKEY(X509_get_X509_PUBKEY(issued->as->x509), NULL), common_len);
 }
 
 static void a_refusal_leaves_nothing_in_openssls_error_queue(void **state)
@@ -493,6 +516,7 @@ int main(void)
 		cmocka_unit_test(chains_and_keys_are_read_however_they_were_saved),
 		cmocka_unit_test(a_key_with_a_changed_bit_is_refused),
 		cmocka_unit_test(a_key_saved_in_a_rare_form_is_certified_in_the_common_one),
+		cmocka_unit_test(a_key_requested_in_a_rare_form_is_certified_in_the_common_one),
 		cmocka_unit_test(a_refusal_leaves_nothing_in_openssls_error_queue),
 	};
 
