@@ -8,8 +8,10 @@
 #include "util/log.h"
 
 #define MAX_APPLICATIONS 64
+#define SHARE_OF_APPLICATIONS 4 /* for each interface, once the total is reached */
 
 struct application {
+	GList link;
 	trust_service *service;
 	struct rpc_request *call;
 	X509_REQ *request;
@@ -120,6 +122,7 @@ static void decide(void *job)
 	nanos now = wall_time();
 	enum rpc_status status = judge(application, now);
 
+	g_queue_unlink(&service->applications, &application->link);
 	if (status == RPC_OK && grant(application, now)) {
 		service->issued++;
 	} else {
@@ -128,22 +131,31 @@ static void decide(void *job)
 		rpc_refuse(application->call, status ?: RPC_UNAVAILABLE, "%s",
 		           application->err.text);
 	}
-	service->applications--;
 	X509_REQ_free(application->request);
 	g_clear_pointer(&application->requester, chain_unref);
+}
+
+static bool has_room(const GQueue *applications, uint16_t interface)
+{
+	unsigned of_interface = 0;
+
+	for (const GList *link = applications->head; link; link = link->next)
+		of_interface += ((struct application *)link->data)->call->interface == interface;
+	return applications->length < MAX_APPLICATIONS || of_interface < SHARE_OF_APPLICATIONS;
 }
 
 void ca_serve(void *arg, struct rpc_request *request)
 {
 	trust_service *service = arg;
-	struct application application = {service, request};
 
-	if (service->applications == MAX_APPLICATIONS) {
+	if (!has_room(&service->applications, request->interface)) {
 		service->not_issued++;
 		rpc_refuse(request, RPC_RESOURCE_EXHAUSTED, "the CA is busy");
 		return;
 	}
-	service->applications++;
-	worker_submit(service->worker, open_application, decide,
-	              g_memdup2(&application, sizeof(application)));
+	struct application *application = g_new(struct application, 1);
+
+	*application = (struct application){{application}, service, request};
+	g_queue_push_tail_link(&service->applications, &application->link);
+	worker_submit(service->worker, open_application, decide, application);
 }

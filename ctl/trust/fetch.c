@@ -5,13 +5,14 @@
 #define FETCH_TIMEOUT (5 * SECOND)
 #define MAX_FETCHES 1024
 #define MAX_FETCHES_PER_PEER 256
+#define SHARE_OF_FETCHES 32 /* for each interface, once the total is reached */
 #define MAX_WAITS_PER_FETCH 4096
 #define MAX_CHAINS_PER_REPLY 8
 
 /* Compared as memory. */
 struct fetch_key {
 	struct signer_id id;
-	isd_as peer_ia; /* 0 over TCP */
+	struct supplier peer;
 	struct host peer_host;
 	struct endpoint tcp;
 	bool sibling;
@@ -247,9 +248,10 @@ static void on_trc(void *arg, const struct rpc_result *result)
 	else if (response->trc.len > PKI_MAX_FILE_SIZE)
 		on_verdict(fetch, NULL, "the peer sent more than any TRC may hold");
 	else
-		fetch->inspection = inspect_update(fetcher->inspector, bytes_of_pb(response->trc),
-		                                   trust_store_trc(fetcher->store, held),
-		                                   fetch->deadline, on_verdict, fetch);
+		fetch->inspection =
+			inspect_update(fetcher->inspector, bytes_of_pb(response->trc),
+		                       trust_store_trc(fetcher->store, held), fetch->key.peer,
+		                       fetch->deadline, on_verdict, fetch);
 }
 
 static void ask_for_trc(struct fetch *fetch)
@@ -296,16 +298,20 @@ static void advance(void *arg)
 		finish(fetch);
 }
 
-static bool has_room(const trust_fetcher *fetcher, isd_as peer)
+static bool has_room(const trust_fetcher *fetcher, struct supplier peer)
 {
-	size_t count = g_hash_table_size(fetcher->joinable), of_peer = 0;
+	size_t count = g_hash_table_size(fetcher->joinable), of_interface = 0, of_peer = 0;
 	GHashTableIter iter;
-	void *key;
+	struct fetch_key *key;
 
 	g_hash_table_iter_init(&iter, fetcher->joinable);
-	while (count >= MAX_FETCHES_PER_PEER && g_hash_table_iter_next(&iter, &key, NULL))
-		of_peer += ((struct fetch_key *)key)->peer_ia == peer;
-	return count < MAX_FETCHES && of_peer < MAX_FETCHES_PER_PEER;
+	while (count >= MAX_FETCHES_PER_PEER && g_hash_table_iter_next(&iter, (void **)&key, NULL))
+		if (key->peer.interface == peer.interface) {
+			of_interface++;
+			of_peer += key->peer.ia == peer.ia;
+		}
+	return of_peer < MAX_FETCHES_PER_PEER &&
+	       (count < MAX_FETCHES || of_interface < SHARE_OF_FETCHES);
 }
 
 /* One that is over a bound fails on the loop's next turn. */
@@ -326,11 +332,19 @@ static struct fetch *fetch_for(trust_fetcher *fetcher, const struct fetch_key *k
 	fetch->start = timer_new(fetcher->loop, advance, fetch);
 	timer_set(fetch->start, 0);
 	g_hash_table_add(fetcher->fetches, fetch);
-	if (!running && has_room(fetcher, key->peer_ia))
+	if (!running && has_room(fetcher, key->peer))
 		g_hash_table_insert(fetcher->joinable, &fetch->key, fetch);
 	else
 		error_set(&fetch->failure, "too many certificates are being fetched");
 	return fetch;
+}
+
+/* The interface by which a path leaves our AS; 0 if it does not. */
+static uint16_t first_interface(const struct path *path)
+{
+	struct path back = *path;
+
+	return path_reverse(&back) ? path_arrival_interface(&back) : 0;
 }
 
 static struct trust_wait *wait_for(trust_fetcher *fetcher, const struct signer_id *id,
@@ -343,7 +357,8 @@ static struct trust_wait *wait_for(trust_fetcher *fetcher, const struct signer_i
 	key.id = *id;
 	key.sibling = sibling;
 	if (from.scion) {
-		key.peer_ia = from.scion->addr.ia;
+		key.peer.ia = from.scion->addr.ia;
+		key.peer.interface = first_interface(&from.scion->path);
 		key.peer_host = from.scion->addr.host;
 	} else {
 		key.tcp = *from.tcp;

@@ -5,11 +5,15 @@
 struct inspector {
 	struct event_base *loop;
 	struct worker *worker; /* started when first needed: most processes never see an update */
+	struct inspection *running;
+	GQueue waiting;
 };
 
 struct inspection {
+	struct inspector *inspector;
 	GBytes *content;
 	const trc *predecessor;
+	struct supplier from;
 	nanos deadline;
 	inspection_callback *done; /* NULL once cancelled */
 	void *arg;
@@ -34,8 +38,6 @@ static bool check_update(struct inspection *job, struct error *err)
 	struct trc_id wanted = job->predecessor->payload.id;
 
 	wanted.serial++;
-	if (monotonic_time() > job->deadline)
-		return fail(err, "too many TRCs await verification");
 	if (!(job->update = trc_decode(bytes_of(job->content), err)))
 		return false;
 	if (trc_id_compare(job->update->payload.id, wanted) != 0)
@@ -50,26 +52,80 @@ static void inspect(void *arg)
 	job->valid = check_update(job, &job->why);
 }
 
+static void answer(struct inspection *job)
+{
+	if (job->done)
+		job->done(job->arg, job->valid ? job->update : NULL,
+		          job->valid ? NULL : job->why.text);
+	g_clear_pointer(&job->update, trc_unref);
+	g_bytes_unref(job->content);
+	g_free(job);
+}
+
+/* One that was cancelled or has waited too long. */
+static struct inspection *take_lapsed(GQueue *waiting, nanos now)
+{
+	for (GList *link = waiting->head; link; link = link->next) {
+		struct inspection *job = link->data;
+
+		if (!job->done || job->deadline < now) {
+			g_queue_delete_link(waiting, link);
+			return job;
+		}
+	}
+	return NULL;
+}
+
+/* The interface that was just served goes to the back, and its AS to the very back. */
+static int rank(const struct inspection *job, const struct supplier *served)
+{
+	if (job->from.interface != served->interface)
+		return 0;
+	return job->from.ia != served->ia ? 1 : 2;
+}
+
+static int compare_ranks(const void *a, const void *b, void *served)
+{
+	return rank(a, served) - rank(b, served);
+}
+
+static void conclude(void *arg);
+
+static void start_next(struct inspector *inspector)
+{
+	if (inspector->running || !(inspector->running = g_queue_pop_head(&inspector->waiting)))
+		return;
+	inspector->worker = inspector->worker ?: worker_new(inspector->loop);
+	worker_submit(inspector->worker, inspect, conclude, inspector->running);
+}
+
 static void conclude(void *arg)
 {
-	g_autofree struct inspection *job = arg;
-	g_autoptr(trc) update = job->update;
+	struct inspection *job = arg;
+	struct inspector *inspector = job->inspector;
 
-	g_bytes_unref(job->content);
-	if (job->done)
-		job->done(job->arg, job->valid ? update : NULL, job->valid ? NULL : job->why.text);
+	g_queue_sort(&inspector->waiting, compare_ranks, &job->from); /* stable */
+	answer(job);
+	while ((job = take_lapsed(&inspector->waiting, monotonic_time()))) {
+		error_set(&job->why, "too many TRCs await verification");
+		answer(job);
+	}
+	inspector->running = NULL;
+	start_next(inspector);
 }
 
 struct inspection *inspect_update(struct inspector *inspector, struct bytes content,
-                                  const trc *predecessor, nanos deadline, inspection_callback *done,
-                                  void *arg)
+                                  const trc *predecessor, struct supplier from, nanos deadline,
+                                  inspection_callback *done, void *arg)
 {
 	struct inspection *job = g_new(struct inspection, 1);
 
-	*job = (struct inspection){g_bytes_new(content.data, content.len), predecessor, deadline,
-	                           done, arg};
-	inspector->worker = inspector->worker ?: worker_new(inspector->loop);
-	worker_submit(inspector->worker, inspect, conclude, job);
+	*job = (struct inspection){inspector,   g_bytes_new(content.data, content.len),
+	                           predecessor, from,
+	                           deadline,    done,
+	                           arg};
+	g_queue_push_tail(&inspector->waiting, job);
+	start_next(inspector);
 	return job;
 }
 

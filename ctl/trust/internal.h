@@ -60,8 +60,8 @@ struct trust_service {
 	struct error archive_failure; /* of the last write */
 	GQueue unsaved;               /* writes that failed and must not be lost */
 
-	GQueue forwarded;      /* requests for chains that we are asking others for */
-	unsigned applications; /* that the CA is working on */
+	GQueue forwarded;    /* requests for chains that we are asking others for */
+	GQueue applications; /* that the CA is working on */
 	struct renewal renewal;
 	uint64_t issued, not_issued, fetched, unverifiable;
 	struct refusal refusals[MAX_REFUSALS];

@@ -168,14 +168,51 @@ static void an_update_that_was_cancelled_or_has_waited_too_long_is_passed_over(v
 	struct inspector *inspector = inspector_new(scene->pair->loop);
 	struct credential ca;
 	struct bytes der = bytes_of(cast_new_root(scene->cast, scene->cast->now, HOUR, &ca)->der);
+	struct supplier from = {CORE_IA, 1};
 
-	inspection_cancel(inspect_update(inspector, der, base, INT64_MAX, record_update, scene));
-	inspect_update(inspector, der, base, 0, record_update, scene);
-	inspect_update(inspector, der, base, INT64_MAX, record_update, scene);
+	inspection_cancel(
+		inspect_update(inspector, der, base, from, INT64_MAX, record_update, scene));
+	inspect_update(inspector, der, base, from, 0, record_update, scene);
+	inspect_update(inspector, der, base, from, INT64_MAX, record_update, scene);
 	assert_int_equal(scene->found + scene->failed, 0);
 	inspector_free(inspector);
 	assert_int_equal(scene->found, 1);
 	assert_refused(scene->failed != 1, scene->error, "too many");
+}
+
+struct turn {
+	char name;
+	struct supplier from;
+	GString *order;
+};
+
+static void note_turn(void *arg, trc *update, const char *error)
+{
+	struct turn *turn = arg;
+
+	g_string_append_c(turn->order, turn->name);
+}
+
+static void interfaces_take_turns_with_their_trcs_and_so_do_the_ases_behind_one(void **state)
+{
+	struct scene *scene = *state;
+	struct inspector *inspector = inspector_new(scene->pair->loop);
+	g_autoptr(GString) order = g_string_new(NULL);
+	struct turn turns[] = {
+		{'a', {CORE_IA, 1}, order},
+		{'b', {OTHER_CORE_IA, 1}, order},
+		{'c', {LEAF_IA, 1}, order},
+		{'d', {CORE_IA, 2}, order},
+	};
+
+	for (const char *name = "aaaabbcdd"; *name; name++) {
+		struct turn *turn = &turns[*name - 'a'];
+
+		inspect_update(inspector, (struct bytes){}, scene->cast->base, turn->from,
+		               INT64_MAX, note_turn, turn);
+	}
+	inspector_free(inspector);
+	assert_string_equal(order->str, "adbdcabaa");
 }
 
 static void nothing_is_asked_about_an_isd_without_a_trc(void **state)
@@ -197,6 +234,43 @@ static void the_fetches_from_one_peer_are_bounded(void **state)
 		            pair_target(scene->pair), record, scene);
 	RUN_UNTIL(scene->pair, scene->failed == 300);
 	assert_in_range(scene->chain_calls, 1, 256);
+}
+
+static void keep_error(void *arg, chain *certs, const char *error)
+{
+	error_set(arg, "%s", error);
+}
+
+/* Nothing is sent for an ISD without a TRC, so the error shows whether the fetch had room. */
+static void fetch_across(struct scene *scene, uint16_t interface, isd_as peer,
+                         struct error *outcome)
+{
+	struct remote remote = {.addr.ia = peer};
+	struct path_fields fields = {
+		.info_count = 1,
+		.hop_count = 2,
+		.segment_len = {2},
+		.infos = {{.flags = INFO_CONS_DIR}},
+		.hops = {{.cons_egress = g_htons(interface)}, {.cons_ingress = g_htons(1)}},
+	};
+
+	path_encode(&fields, &remote.path);
+	trust_fetch(scene->fetcher, &(struct signer_id){IA(2, 1), {1}, 1, 1}, ANY_TIME,
+	            (struct rpc_target){.scion = &remote}, keep_error, outcome);
+}
+
+static void a_neighbour_that_poses_as_many_ases_leaves_others_their_fetches(void **state)
+{
+	struct scene *scene = *state;
+	struct error earlier, noisy = {}, quiet = {};
+
+	for (isd_as as = 1; as <= 1024; as++)
+		fetch_across(scene, 1, IA(1, as), &earlier);
+	fetch_across(scene, 1, CORE_IA, &noisy);
+	fetch_across(scene, 2, CORE_IA, &quiet);
+	RUN_UNTIL(scene->pair, noisy.text[0] && quiet.text[0]);
+	assert_refused(false, noisy, "too many");
+	assert_refused(false, quiet, "no TRC of ISD 2");
 }
 
 static trust_service *start_control(struct scene *scene, const as_config *config, const char *name,
@@ -318,6 +392,45 @@ static void a_renewed_key_that_could_not_be_saved_is_saved_later(void **state)
 	lone_control_stop(&lone);
 }
 
+static void hold_request(void *held, struct rpc_request *request)
+{
+	g_queue_push_tail(held, request);
+}
+
+struct refusals {
+	unsigned all, busy;
+};
+
+static void count_refusal(void *arg, const struct rpc_result *result)
+{
+	struct refusals *refusals = arg;
+
+	refusals->busy += result->status == RPC_RESOURCE_EXHAUSTED;
+	refusals->all++;
+}
+
+static void a_ca_that_one_interface_keeps_busy_still_hears_another(void **state)
+{
+	struct scene *scene = *state;
+	struct lone_control lone = lone_control_start(scene);
+	Pb__ChainRenewalRequest empty = PB__CHAIN_RENEWAL_REQUEST__INIT;
+	const unsigned room = 64, sent = room + 2;
+	struct refusals refusals = {};
+	GQueue held = G_QUEUE_INIT;
+
+	rpc_serve(scene->pair->server, &rpc_renewal, RPC_OVER_TCP, hold_request, &held);
+	for (unsigned i = 0; i < sent; i++)
+		rpc_call(scene->pair->client, pair_target(scene->pair), &rpc_renewal, &empty,
+		         PATIENT, count_refusal, &refusals);
+	RUN_UNTIL(scene->pair, held.length == sent);
+	((struct rpc_request *)held.tail->data)->interface = 2;
+	while (held.head)
+		ca_serve(lone.service, g_queue_pop_head(&held));
+	RUN_UNTIL(scene->pair, refusals.all == sent);
+	assert_int_equal(refusals.busy, 1);
+	lone_control_stop(&lone);
+}
+
 static void commands_find_a_trc_beside_the_keys_as_the_services_do(void **state)
 {
 	struct scene *scene = *state;
@@ -342,11 +455,14 @@ int main(void)
 		SCENE(a_trc_update_is_fetched_before_the_chain_under_its_root),
 		SCENE(a_lying_peer_gets_nothing_into_the_store),
 		SCENE(an_update_that_was_cancelled_or_has_waited_too_long_is_passed_over),
+		SCENE(interfaces_take_turns_with_their_trcs_and_so_do_the_ases_behind_one),
 		SCENE(nothing_is_asked_about_an_isd_without_a_trc),
 		SCENE(the_fetches_from_one_peer_are_bounded),
+		SCENE(a_neighbour_that_poses_as_many_ases_leaves_others_their_fetches),
 		SCENE(a_control_service_asks_its_sibling_and_is_not_asked_back),
 		SCENE(the_signer_returns_when_a_clock_that_was_ahead_is_put_right),
 		SCENE(a_renewed_key_that_could_not_be_saved_is_saved_later),
+		SCENE(a_ca_that_one_interface_keeps_busy_still_hears_another),
 		SCENE(commands_find_a_trc_beside_the_keys_as_the_services_do),
 	};
 
