@@ -4,19 +4,9 @@
 #include <endian.h>
 #include <netinet/udp.h>
 
-/* Takes `len` bytes off the front, or nothing and NULL if there are fewer. */
-static const void *take(struct bytes *rest, size_t len)
-{
-	if (rest->len < len)
-		return NULL;
-	rest->data += len;
-	rest->len -= len;
-	return rest->data - len;
-}
-
 static bool decode_host(struct bytes *rest, uint8_t type, struct host *host)
 {
-	const void *bytes = take(rest, HOST_LEN(type));
+	const void *bytes = bytes_take(rest, HOST_LEN(type));
 
 	*host = (struct host){.type = type};
 	if (bytes)
@@ -27,7 +17,7 @@ static bool decode_host(struct bytes *rest, uint8_t type, struct host *host)
 static bool decode_path(struct bytes rest, uint8_t type, struct path *path)
 {
 	if (type > PATH_EPIC || (type == PATH_EMPTY && rest.len) ||
-	    (type == PATH_EPIC && !take(&rest, sizeof(struct epic_header))))
+	    (type == PATH_EPIC && !bytes_take(&rest, sizeof(struct epic_header))))
 		return false;
 	path->type = type == PATH_EPIC ? PATH_SCION : type;
 	path->len = MIN(rest.len, sizeof(path->bytes));
@@ -37,13 +27,13 @@ static bool decode_path(struct bytes rest, uint8_t type, struct path *path)
 
 static bool decode_header(struct bytes *wire, struct scion_packet *packet)
 {
-	const struct scion_header *header = take(wire, sizeof(*header));
+	const struct scion_header *header = bytes_take(wire, sizeof(*header));
 	struct bytes rest;
 
 	if (!header || be32toh(header->flow) >> 28 || header->header_words * 4U < sizeof(*header))
 		return false;
 	rest.len = header->header_words * 4U - sizeof(*header);
-	rest.data = take(wire, rest.len);
+	rest.data = bytes_take(wire, rest.len);
 	packet->traffic_class = be32toh(header->flow) >> 20;
 	packet->flow_id = be32toh(header->flow) & 0xfffff;
 	packet->protocol = header->next_header;
@@ -60,16 +50,16 @@ static bool skip_extension(struct scion_packet *packet, uint8_t protocol)
 
 	if (packet->protocol != protocol)
 		return true;
-	extension = take(&packet->payload, 4);
+	extension = bytes_take(&packet->payload, 4);
 	if (!extension)
 		return false;
 	packet->protocol = extension->next_header;
-	return take(&packet->payload, 4 * extension->more_words);
+	return bytes_take(&packet->payload, 4 * extension->more_words);
 }
 
 static bool decode_udp(struct scion_packet *packet, bool whole)
 {
-	const void *at = take(&packet->payload, UDP_HEADER_LEN);
+	const void *at = bytes_take(&packet->payload, UDP_HEADER_LEN);
 	struct udphdr udp;
 
 	if (!at)

@@ -55,6 +55,16 @@ static inline bool bytes_equal(struct bytes a, struct bytes b)
 	return a.len == b.len && (a.len == 0 || memcmp(a.data, b.data, a.len) == 0);
 }
 
+/* Takes `len` bytes off the front, or nothing and NULL if there are fewer. */
+static inline const void *bytes_take(struct bytes *rest, size_t len)
+{
+	if (rest->len < len)
+		return NULL;
+	rest->data += len;
+	rest->len -= len;
+	return rest->data - len;
+}
+
 /* For hash tables whose keys come from the network: seeded anew at each start. */
 unsigned bytes_hash(const void *data, size_t len);
 

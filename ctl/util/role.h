@@ -48,8 +48,7 @@ struct keeper_ops {
 	                struct error *err);
 	void (*apply)(void *keeper);
 	void (*abandon)(void *keeper);
-	/* A child was started, or with a NULL channel, is gone. The channel is borrowed till then.
-	 */
+	/* Lends the channel of a child that was started, or with NULL says that it is gone. */
 	void (*connect)(void *keeper, const char *name, struct channel *child);
 	void (*receive)(void *keeper, const char *name, struct message *message);
 	void (*report)(void *keeper, struct report *report);

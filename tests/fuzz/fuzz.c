@@ -32,18 +32,9 @@ size_t seed_files(GPtrArray *seeds, const char *pattern)
 	return count;
 }
 
-static const uint8_t *take(struct bytes *input, size_t len)
-{
-	if (input->len < len)
-		return NULL;
-	input->data += len;
-	input->len -= len;
-	return input->data - len;
-}
-
 uint8_t take_byte(struct bytes *input)
 {
-	const uint8_t *first = take(input, 1);
+	const uint8_t *first = bytes_take(input, 1);
 
 	return first ? *first : 0;
 }
@@ -54,7 +45,7 @@ GBytes *take_piece(struct bytes *input)
 
 	len |= take_byte(input);
 	len = MIN(len, input->len);
-	return len ? g_bytes_new(take(input, len), len) : g_bytes_new_static("", 0);
+	return len ? g_bytes_new(bytes_take(input, len), len) : g_bytes_new_static("", 0);
 }
 
 void put_piece(GByteArray *seed, struct bytes piece)
