@@ -10,6 +10,7 @@
 #include "gateway/tun.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "util/sockopt.h"
 #include <linux/rtnetlink.h>
 
 /* A sender may put a whole TCP window on the way while the child waits for a CPU. */
@@ -317,13 +318,12 @@ static void keeper_connect(void *arg, const char *name, struct channel *child)
 static void keeper_receive(void *arg, const char *name, struct message *message)
 {
 	struct tunnel_device *device = device_of(arg, name);
-	int size = SOCKET_BUFFER;
 
 	if (device && g_str_equal(message->type, MESSAGE_LEARNT))
 		learn(device, message->body);
 	if (g_str_equal(message->type, MESSAGE_SOCKET)) {
-		setsockopt(message->fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size));
-		setsockopt(message->fd, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size));
+		set_option(message->fd, SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER);
+		set_option(message->fd, SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER);
 	}
 }
 

@@ -2,6 +2,7 @@
 
 #include "gateway/offload.h"
 #include "util/log.h"
+#include "util/sockopt.h"
 #include <errno.h>
 #include <netinet/udp.h>
 #include <sys/uio.h>
@@ -284,7 +285,7 @@ static void replace_descriptor(struct ip_tunnel *tunnel, int *held, int fd)
 
 void ip_tunnel_set_socket(struct ip_tunnel *tunnel, int fd)
 {
-	setsockopt(fd, SOL_UDP, UDP_GRO, &(int){1}, sizeof(int));
+	set_option(fd, SOL_UDP, UDP_GRO, 1);
 	outbox_free(tunnel->outbox);
 	tunnel->outbox = outbox_new(fd, &tunnel->gateway->discards[DISCARD_UNSENT]);
 	replace_descriptor(tunnel, &tunnel->socket, fd);

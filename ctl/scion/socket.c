@@ -1,5 +1,6 @@
 #include "scion/socket.h"
 
+#include "util/sockopt.h"
 #include <errno.h>
 #include <netinet/in.h>
 
@@ -116,10 +117,10 @@ int underlay_open(struct endpoint *local, struct port_range ports, struct error 
 
 	if (fd >= 0) {
 		/* The size is capped silently. A free bind outlasts IPv6's address detection. */
-		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){RECEIVE_BUFFER}, sizeof(int));
-		setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &(int){local->port != 0}, sizeof(int));
+		set_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER);
+		set_option(fd, IPPROTO_IP, IP_FREEBIND, local->port != 0);
 		if (local->ip.family == AF_INET6)
-			setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){1}, sizeof(int));
+			set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
 		if (bind_within(fd, *local, ports) && bound_endpoint(fd, local))
 			return g_steal_fd(&fd);
 	}
