@@ -219,9 +219,7 @@ static void review(void *arg)
 		if (part->wait.queue)
 			return;
 	move(search, &search->finder->ready[search->query.in_bulk]);
-	/* Setting it again would put off a turn that is due. */
-	if (!timer_is_set(search->finder->turn))
-		timer_set(search->finder->turn, 0);
+	timer_set(search->finder->turn, 0);
 }
 
 /* A source that has just failed is not worth waiting for, if we can do without. */

@@ -4,6 +4,7 @@ struct timer {
 	struct event *event;
 	void (*expired)(void *arg);
 	void *arg;
+	nanos due;
 };
 
 struct event_base *loop_new(void)
@@ -45,8 +46,16 @@ void timer_free(struct timer *timer)
 
 void timer_set(struct timer *timer, nanos delay)
 {
+	nanos now = monotonic_time();
+
+	/* Adding it again would cancel the call that is about to come, perhaps in every turn. */
+	if (delay <= 0 && timer->due <= now && timer_is_set(timer))
+		return;
+	delay = CLAMP(delay, 0, YEAR);
+	timer->due = now + delay;
+
 	/* Rounded up: a timer that fires early would only be set again. */
-	int64_t micros = (CLAMP(delay, 0, YEAR) + MICROSECOND - 1) / MICROSECOND;
+	int64_t micros = (delay + MICROSECOND - 1) / MICROSECOND;
 
 	evtimer_add(timer->event, (&(struct timeval){micros / 1000000, micros % 1000000}));
 }

@@ -16,7 +16,7 @@ struct event_base *loop_new(void);
 struct timer;
 struct timer *timer_new(struct event_base *loop, void (*expired)(void *arg), void *arg);
 void timer_free(struct timer *timer);
-/* Replaces any earlier setting. A delay of zero or less means the loop's next turn. */
+/* Replaces any earlier setting. A delay of zero or less means by the loop's next turn. */
 void timer_set(struct timer *timer, nanos delay);
 void timer_stop(struct timer *timer);
 bool timer_is_set(const struct timer *timer);

@@ -5,6 +5,7 @@
 #include "util/table.h"
 #include "util/text.h"
 #include "util/worker.h"
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -224,6 +225,33 @@ static void a_worker_finishes_both_halves_of_its_jobs_before_it_is_freed(void **
 	assert_memory_equal(jobs, ((int[]){3, 5, 7}), sizeof(jobs));
 }
 
+static void count_expiry(void *count)
+{
+	++*(int *)count;
+}
+
+static void set_at_once(evutil_socket_t fd, short what, void *timer)
+{
+	timer_set(timer, 0);
+}
+
+static void a_timer_expires_although_every_turn_sets_it_again(void **state)
+{
+	g_autoptr(event_base) loop = loop_new();
+	int expiries = 0;
+	struct timer *timer = timer_new(loop, count_expiry, &expiries);
+	auto_fd int always_readable = eventfd(1, EFD_CLOEXEC);
+	g_autoptr(event) busy =
+		event_new(loop, always_readable, EV_READ | EV_PERSIST, set_at_once, timer);
+
+	event_add(busy, NULL);
+	timer_set(timer, HOUR);
+	for (int turn = 0; turn < 10; turn++)
+		event_base_loop(loop, EVLOOP_ONCE);
+	assert_in_range(expiries, 5, 10);
+	timer_free(timer);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -239,6 +267,7 @@ int main(void)
 		cmocka_unit_test(a_table_lines_up_the_keys_of_all_rows),
 		cmocka_unit_test(
 			a_channel_keeps_order_and_descriptors_and_ends_at_an_oversized_message),
+		cmocka_unit_test(a_timer_expires_although_every_turn_sets_it_again),
 		cmocka_unit_test(a_worker_finishes_both_halves_of_its_jobs_before_it_is_freed),
 	};
 
