@@ -23,7 +23,7 @@ int command_check(struct invocation *call)
 
 	g_autofree char *text = print ? config_print(config) : text_escape(config->path);
 
-	fputs(config->warnings, stderr);
+	config_warn(config, cli_warn);
 	printf(print ? "%s" : "%s: no mistakes\n", text);
 	return EXIT_OK;
 }

@@ -211,6 +211,11 @@ void cli_parse(struct invocation *call, const struct cli_option *options, int mi
 		              call->usage ?: ""));
 }
 
+void cli_warn(const char *line)
+{
+	fprintf(stderr, "warning: %s\n", line);
+}
+
 const char *cli_config_path(const struct invocation *call)
 {
 	const char *from_environment = getenv("GRAFT_CONFIG");

@@ -60,6 +60,8 @@ void cli_parse(struct invocation *call, const struct cli_option *options, int mi
 as_config *cli_config(const struct invocation *call);
 const char *cli_config_path(const struct invocation *call);
 
+/* For config_warn(). */
+void cli_warn(const char *line);
 /* Prints "graft: ..." on standard error, escaped, and returns EXIT_TROUBLE. */
 PRINTF(1, 2) int cli_fail(const char *format, ...);
 

@@ -12,7 +12,7 @@ int command_reload(struct invocation *call)
 	cli_parse(call, NULL, 0, 0);
 	config = cli_config(call);
 	if (config)
-		fputs(config->warnings, stderr);
+		config_warn(config, cli_warn);
 	if (config && client_reload(config->runtime_directory, refusals))
 		return EXIT_OK;
 	fputs(refusals->str, stderr);

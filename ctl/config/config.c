@@ -104,12 +104,12 @@ void config_free(as_config *config)
 	g_free(config);
 }
 
-void config_log_warnings(const as_config *config)
+void config_warn(const as_config *config, void (*warn)(const char *line))
 {
 	g_auto(GStrv) lines = g_strsplit(config->warnings, "\n", -1);
 
 	for (char **line = lines; *line && **line; line++)
-		log_warning("%s", *line);
+		warn(*line);
 }
 
 char *config_print(const as_config *config)

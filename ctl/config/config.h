@@ -21,7 +21,7 @@ struct exporter_config {
 typedef struct as_config {
 	const char *path;     /* absolute */
 	const char *source;   /* the text that it was read from */
-	const char *warnings; /* a line "FILE:LINE: KEY: warning: ..." for each, or "" */
+	const char *warnings; /* a line "FILE:LINE: KEY: ..." for each, or "" */
 
 	isd_as ia;
 	bool core;
@@ -70,7 +70,8 @@ as_config *config_parse(const char *path, const char *text, GString *mistakes);
 void config_free(as_config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(as_config, config_free)
 
-void config_log_warnings(const as_config *config);
+/* Hands over each of its warnings. */
+void config_warn(const as_config *config, void (*warn)(const char *line));
 
 /* The effective configuration, as an AS file. */
 char *config_print(const as_config *config);

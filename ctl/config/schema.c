@@ -119,10 +119,9 @@ void reader_blame(struct reader *reader, struct origin *origin, const char *form
 void reader_warn(struct reader *reader, const struct origin *origin, const char *text)
 {
 	g_autofree char *key = origin_key(origin);
-	g_autofree char *warning = g_strconcat("warning: ", text, NULL);
 
 	if (reader->warnings.count < MAX_MISTAKES)
-		mistakes_add(&reader->warnings, origin->line, key, warning);
+		mistakes_add(&reader->warnings, origin->line, key, text);
 }
 
 const char *reader_warnings(struct reader *reader)

@@ -24,6 +24,11 @@ struct supervisor {
 	struct timer *watchdog;
 };
 
+static void log_line(const char *line)
+{
+	log_warning("%s", line);
+}
+
 static bool load_and_apply(struct supervisor *self, const char *path, GString *mistakes)
 {
 	revision *next =
@@ -32,7 +37,7 @@ static bool load_and_apply(struct supervisor *self, const char *path, GString *m
 
 	if (!next)
 		return false;
-	config_log_warnings(next->as);
+	config_warn(next->as, log_line);
 	if (instance_apply(self->instance, next, &err))
 		return true;
 	g_string_append_printf(mistakes, "%s: %s\n", path, err.text);

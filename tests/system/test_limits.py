@@ -63,7 +63,7 @@ def test_gateways_whose_default_ports_clash_pass_with_a_warning(tmp_path):
     (tmp_path / "as.yaml").write_text(AS + "gateways:\n  g1: {address: 10.0.0.1:100, device: a}\n"
                                            "  g2: {address: 10.0.0.1:102}\n")
     result = graft("check", tmp_path / "as.yaml")
-    assert "as.yaml:3: gateways.g1.probe: warning: defaults to 10.0.0.1:102" in result.stderr
+    assert "as.yaml:3: gateways.g1.probe: defaults to 10.0.0.1:102" in result.stderr
 
 
 def lab(ases=2, links=(), **keys):

@@ -83,12 +83,12 @@ static void a_default_port_that_is_taken_gets_a_warning(void **state)
 	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:103}", 0, "");
 	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.2:101}", 0, "");
 	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:102}", 1,
-	                ":3: gateways.g1.probe: warning: defaults to 10.0.0.1:102, which line 4");
+	                ":3: gateways.g1.probe: defaults to 10.0.0.1:102, which line 4");
 	assert_warnings(HEAD GATEWAY "  g2: {address: 10.0.0.1:101}", 2,
-	                ":4: gateways.g2.data: warning: defaults to 10.0.0.1:102, which line 3");
+	                ":4: gateways.g2.data: defaults to 10.0.0.1:102, which line 3");
 	assert_warnings(ROUTER "      1: {" PARENT
 	                       "local: 10.0.0.1:101, remote: 10.0.0.2:1}\n" GATEWAY,
-	                1, ":8: gateways.g1.data: warning: defaults to 10.0.0.1:101, which line 6");
+	                1, ":8: gateways.g1.data: defaults to 10.0.0.1:101, which line 6");
 #undef GATEWAY
 }
 
