@@ -116,6 +116,13 @@ def test_a_compact_lab_refuses_a_second_gateway(tmp_path, keys, flags):
     assert result.returncode == 2 and "1-1 has 2 gateways, and a compact lab" in result.stderr
 
 
+def test_a_router_cannot_share_its_name_with_the_host_behind_a_gateway(tmp_path):
+    content = lab(links=[{"from": "1-1-ip", "to": "1-2"}], gateways=1)
+    (tmp_path / "lab.yaml").write_text(json.dumps(content))
+    result = graft("lab", "graph", tmp_path / "lab.yaml", check=False)
+    assert result.returncode == 2 and "1-1 has a router named 'ip'" in result.stderr
+
+
 @pytest.mark.parametrize("words", [["check"], ["pki", "inspect"], ["pki", "verify"]], ids=" ".join)
 def test_a_huge_file_is_refused_unread(tmp_path, words):
     with open(tmp_path / "huge", "wb") as file:
