@@ -1,7 +1,7 @@
 #include "lab/plan.h"
 
 #define LINK_PORT 50000
-#define PLAIN_HOST "ip"
+#define PLAIN_HOST_NAME "ip"
 
 static const struct {
 	const char *section, *name;
@@ -109,9 +109,9 @@ static bool plan_as(plan *lab, struct lab_as *as, struct error *err)
 		return fail(err, "%s has %u gateways, and a compact lab holds one in each AS",
 		            ia_str(spec->ia), spec->gateways);
 	if (spec->gateways && !lab->topology->compact &&
-	    g_ptr_array_find_with_equal_func(spec->routers, PLAIN_HOST, g_str_equal, NULL))
+	    g_ptr_array_find_with_equal_func(spec->routers, PLAIN_HOST_NAME, g_str_equal, NULL))
 		return fail(err, "%s has a router named '%s', as is the host behind its gateway",
-		            ia_str(spec->ia), PLAIN_HOST);
+		            ia_str(spec->ia), PLAIN_HOST_NAME);
 	as->directory = keep_text(lab, "%s/%u-%s", lab->directory, ISD_OF(spec->ia),
 	                          as_file_str(AS_OF(spec->ia)));
 	as->config_path = keep_text(lab, "%s/graft.yaml", as->directory);
@@ -126,7 +126,7 @@ static bool plan_as(plan *lab, struct lab_as *as, struct error *err)
 		add_node(lab, as, ENTRY_GATEWAY, i, keep_text(lab, "g%zu", i + 1));
 	add_node(lab, as, ENTRY_HOST, 0, "h1");
 	if (spec->gateways) {
-		as->plain = (struct lab_node){.name = PLAIN_HOST, .box = &as->plain_box};
+		as->plain = (struct lab_node){.name = PLAIN_HOST_NAME, .box = &as->plain_box};
 		as->plain_box = new_box(lab, as, as->plain.name);
 	}
 	return true;
