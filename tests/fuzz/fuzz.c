@@ -1,5 +1,6 @@
 #include "fuzz.h"
 
+#include "../unit/folder.h"
 #include "util/file.h"
 #include <fcntl.h>
 #include <glob.h>
@@ -64,11 +65,7 @@ char *scratch_new(void)
 
 void scratch_free(void *folder)
 {
-	g_autoptr(GPtrArray) paths = directory_list(folder, "", NULL);
-
-	FOR_EACH(path, paths->pdata, paths->len)
-		unlink(*path);
-	rmdir(folder);
+	folder_remove(folder);
 	g_free(folder);
 }
 

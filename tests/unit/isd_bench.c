@@ -1,9 +1,9 @@
 #include "check.h"
 
+#include "folder.h"
 #include "isd_bench.h"
 #include "pki/isd.h"
 #include "segment/extend.h"
-#include <ftw.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -129,11 +129,6 @@ int bench_set_up(void **state)
 	return 0;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-	return remove(path);
-}
-
 int bench_tear_down(void **state)
 {
 	g_autofree struct bench *bench = *state;
@@ -144,7 +139,7 @@ int bench_tear_down(void **state)
 		config_free(bench->services[m].config);
 		g_free(bench->services[m].directory);
 	}
-	nftw(bench->directory, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+	folder_remove(bench->directory);
 	g_free(bench->directory);
 	event_base_free(bench->loop);
 	return 0;

@@ -1,12 +1,10 @@
 #include "mint.h"
 
+#include "folder.h"
 #include "pki/isd.h"
-#include <ftw.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-#define OPEN_FOLDERS 8
 
 struct endpoint mint_address(isd_as ia)
 {
@@ -62,14 +60,9 @@ struct mint *mint_new(const char *core_ases, const char *other_ases, nanos lifet
 	return mint;
 }
 
-static int remove_file(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-	return remove(path);
-}
-
 void mint_free(struct mint *mint)
 {
-	nftw(mint->directory, remove_file, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS);
+	folder_remove(mint->directory);
 	hop_cipher_free(mint->cipher);
 	trust_store_free(mint->trust);
 	g_free(mint->directory);

@@ -1,12 +1,12 @@
 #include "check.h"
 
+#include "folder.h"
 #include "host/daemon.h"
 #include "host/selector.h"
 #include "pki/isd.h"
 #include "rpc_pair.h"
 #include "util/file.h"
 #include "world.h"
-#include <ftw.h>
 #include <stdio.h>
 
 /*
@@ -163,11 +163,6 @@ static int set_up(void **state)
 	return 0;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-	return remove(path);
-}
-
 static int tear_down(void **state)
 {
 	struct fixture *f = *state;
@@ -180,7 +175,7 @@ static int tear_down(void **state)
 	g_string_free(f->questions, true);
 	trust_store_free(f->trust);
 	world_free(f->world);
-	nftw(f->directory, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+	folder_remove(f->directory);
 	g_free(f->directory);
 	g_free(f);
 	return 0;

@@ -1,12 +1,12 @@
 /* The fetcher, facing a peer on loopback that the test controls. */
 #include "check.h"
 
+#include "folder.h"
 #include "pki_cast.h"
 #include "rpc_pair.h"
 #include "trust/inspector.h"
 #include "trust/internal.h"
 #include "util/file.h"
-#include <ftw.h>
 
 struct scene {
 	struct pair *pair;
@@ -337,16 +337,11 @@ static struct lone_control lone_control_start(struct scene *scene)
 	return lone;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
-{
-	return remove(path);
-}
-
 static void lone_control_stop(struct lone_control *lone)
 {
 	trust_service_free(lone->service);
 	config_free(lone->config);
-	assert_int_equal(nftw(lone->folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+	folder_remove(lone->folder);
 	g_free(lone->folder);
 }
 
@@ -443,7 +438,7 @@ static void commands_find_a_trc_beside_the_keys_as_the_services_do(void **state)
 	assert_true(file_create(bad, (struct bytes){}, PUBLIC_MODE, NULL));
 	assert_true(trust_store_load(store, folder, false, wall_time(), NULL));
 	assert_non_null(trust_store_latest_trc(store, 1, wall_time()));
-	assert_int_equal(nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+	folder_remove(folder);
 }
 
 #define SCENE(test) cmocka_unit_test_setup_teardown(test, scene_setup, scene_teardown)
