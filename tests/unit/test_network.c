@@ -10,8 +10,8 @@
 
 #define NEIGHBOUR "192.0.2.2"
 #define MAKE_PERMANENT "neighbour replace " NEIGHBOUR " lladdr 2:0:0:0:0:1 dev near nud permanent"
-#define EXTERNALLY_VALIDATED (1 << 2) /* in NDA_FLAGS_EXT; newer than Debian 12's headers and ip \
-	                               */
+/* In NDA_FLAGS_EXT; newer than Debian 12's headers and ip. */
+#define EXTERNALLY_VALIDATED (1 << 2)
 
 struct scene {
 	struct event_base *loop;
