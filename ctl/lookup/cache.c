@@ -62,6 +62,9 @@ struct answer *cache_hold(struct cache *cache, struct question question, enum se
 		*answer = (struct answer){question, .segments = g_ptr_array_new(),
 		                          .changed_at = now, .use.data = answer};
 		g_hash_table_insert(cache->answers, &answer->question, answer);
+	} else if (now > answer->fresh_until) {
+		/* While nobody asked, it may have changed and changed back. */
+		answer->changed_at = MIN(answer->changed_at + now - answer->fresh_until, now);
 	}
 	dequeue(answer);
 	answer->type = type;

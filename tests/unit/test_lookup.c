@@ -296,34 +296,66 @@ static nanos freshness(struct cache *cache, isd_as dst, GPtrArray *segments, str
 	return answer->fresh_until - now.monotonic;
 }
 
+/* Asks again whenever the answer lapses, until its trust has stopped growing. */
+static nanos settle(struct cache *cache, GPtrArray *segments, struct instant *now)
+{
+	nanos trust = 0;
+
+	for (int i = 0; i < 100; i++) {
+		now->monotonic += trust;
+		trust = freshness(cache, 1, segments, *now);
+	}
+	return trust;
+}
+
 static void an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry(void **state)
 {
 	auto_segment *seg = bench_segment(*state, CORE_A, 1, 0);
 	g_autoptr(GPtrArray) none = g_ptr_array_new();
 	g_autoptr(GPtrArray) one = g_ptr_array_new();
-	nanos wall = seg->timestamp;
+	struct instant now = {seg->timestamp, 0};
 	struct cache cache;
 
 	g_ptr_array_add(one, (void *)seg);
 	cache_init(&cache);
-	assert_int_equal(freshness(&cache, 1, none, (struct instant){wall, 0}), MIN_FRESHNESS);
-	assert_int_equal(freshness(&cache, 1, none, (struct instant){wall, HOUR}),
-	                 MAX_EMPTY_FRESHNESS);
-	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, HOUR}), MIN_FRESHNESS);
-	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, HOUR + MINUTE}),
-	                 MINUTE / 2);
-	assert_int_equal(freshness(&cache, 1, one, (struct instant){wall, DAY}), 5 * MINUTE);
-	assert_int_equal(freshness(&cache, 1, one, (struct instant){seg->expiry - MINUTE, DAY}),
-	                 MINUTE / 2);
-	assert_int_equal(freshness(&cache, 1, one, (struct instant){seg->expiry - SECOND, DAY}),
-	                 SECOND);
+	assert_int_equal(freshness(&cache, 1, none, now), MIN_FRESHNESS);
+	assert_int_equal(settle(&cache, none, &now), MAX_EMPTY_FRESHNESS);
+	assert_int_equal(freshness(&cache, 1, one, now), MIN_FRESHNESS);
+	assert_int_equal(settle(&cache, one, &now), 5 * MINUTE);
+	now.wall = seg->expiry - MINUTE;
+	assert_int_equal(freshness(&cache, 1, one, now), MINUTE / 2);
+	now.wall = seg->expiry - SECOND;
+	assert_int_equal(freshness(&cache, 1, one, now), SECOND);
 
 	for (isd_as dst = 2; dst < 3 * MAX_EMPTY_ANSWERS; dst++)
-		freshness(&cache, dst, none, (struct instant){wall, DAY});
+		freshness(&cache, dst, none, now);
 	assert_int_equal(g_hash_table_size(cache.answers), MAX_EMPTY_ANSWERS + 1);
 	assert_non_null(cache_find(&cache, (struct question){IA(1, 1), 1}));
 	cache_sweep(&cache, (struct instant){seg->expiry, 2 * DAY});
 	assert_int_equal(g_hash_table_size(cache.answers) + cache.cost, 0);
+	cache_clear(&cache);
+}
+
+static void an_answer_gains_no_trust_while_nobody_asks(void **state)
+{
+	auto_segment *seg = bench_segment(*state, CORE_A, 1, 0);
+	g_autoptr(GPtrArray) one = g_ptr_array_new();
+	struct instant now = {seg->timestamp, 0};
+	struct cache cache;
+
+	g_ptr_array_add(one, (void *)seg);
+	cache_init(&cache);
+	freshness(&cache, 1, one, now);
+	now.monotonic += HOUR;
+	assert_int_equal(freshness(&cache, 1, one, now), MIN_FRESHNESS);
+
+	settle(&cache, one, &now);
+	now.monotonic += HOUR;
+	assert_int_equal(freshness(&cache, 1, one, now), 5 * MINUTE);
+
+	now.monotonic += HOUR;
+	answer_doubt(cache_find(&cache, (struct question){IA(1, 1), 1}), now.monotonic);
+	assert_int_equal(settle(&cache, one, &now), 5 * MINUTE);
 	cache_clear(&cache);
 }
 
@@ -554,6 +586,7 @@ int main(void)
 		ON_BENCH(identical_questions_share_one_request),
 		ON_BENCH(a_partial_answer_is_soon_replaced),
 		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
+		ON_BENCH(an_answer_gains_no_trust_while_nobody_asks),
 		ON_BENCH(a_host_that_asks_after_unknown_ases_is_shed_and_no_other),
 		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
 		ON_BENCH(a_way_that_failed_is_not_taken_next),
