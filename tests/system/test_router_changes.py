@@ -119,6 +119,7 @@ def test_a_route_that_moves_to_another_device(rig):
     rig.box.ip("route add 192.0.2.2 via 198.51.100.2")
     rig.world.ip("route add 192.0.2.1 via 198.51.100.1")
     rig.await_links(mode="native", device={"1": "detour"})
+    rig.greet()  # the kernel may announce the route before the carrier, which ends the session
     rig.await_carried("2", "1")
     rig.await_carried("1", "2")
     assert "xdp" not in rig.box.ip("link show dev north")
