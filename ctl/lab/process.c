@@ -11,7 +11,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define PATIENCE (10 * SECOND)
+#define PATIENCE (30 * SECOND)
 #define START_TIME_FIELD 19 /* in /proc/PID/stat, counted from the state */
 
 struct text process_identity(pid_t pid)

@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define TIME_TO_STOP (5 * SECOND)
+#define TIME_TO_STOP (20 * SECOND)
 #define TIME_TO_REPORT (3 * SECOND)
 #define MAX_REPORTS_OWED 256
 /* A child comes back at once, unless it keeps dying young. */
