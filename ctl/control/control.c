@@ -87,6 +87,7 @@ static void assemble(struct control *self, const struct child_context *context)
 		loop, as, trust,
 		(struct segment_source){lookup_fetch, lookup_cancel, self->lookup, FINDER_MAX_AGE});
 	self->daemon = daemon_api_new(loop, self->finder, trust);
+	rpc_set_routers(self->node, as);
 	discovery_serve(self->node, as);
 	self->beaconing = beaconing_new(&(struct beaconing_context){loop, self->name, self->node,
 	                                                            trust, self->verifier,
@@ -137,6 +138,7 @@ static void apply(void *child, struct settings settings)
 	lookup_apply(self->lookup, settings.as);
 	path_finder_apply(self->finder, settings.as);
 	beaconing_apply(self->beaconing, settings);
+	rpc_set_routers(self->node, settings.as);
 	discovery_serve(self->node, settings.as);
 	if (!daemon_api_apply(self->daemon, settings.as, &own_config(self)->daemon, &err))
 		log_error("cannot serve the daemon API: %s", err.text);

@@ -118,6 +118,7 @@ static bool configure(struct gateway *gateway, const as_config *as, struct error
 {
 	gateway->as = as;
 	gateway->config = (const struct gateway_config *)config_entry(as, gateway->name);
+	rpc_set_routers(gateway->node, as);
 
 	bool bound = bind_data(gateway, err) && bind_probe(gateway, err);
 

@@ -38,6 +38,7 @@ struct rpc {
 
 	GPtrArray *offers, *listeners;
 	struct port *port;
+	const struct as_config *as; /* or NULL */
 	struct tls_context tls;
 	struct secret reset_key;
 

@@ -4,6 +4,7 @@
  */
 #include "rpc/port.h"
 
+#include "config/config.h"
 #include "rpc/quic.h"
 #include "rpc/resolve.h"
 #include "util/log.h"
@@ -79,6 +80,22 @@ void port_send(struct port *port, const struct remote *to, struct bytes packet)
 
 	if (!scion_send_udp(port->socket, to, packet, &err))
 		log_debug("to %s: %s", scion_addr_str(&to->addr), err.text);
+}
+
+/* Our own address is believed too, since a dispatcher may stand between the router and us. */
+uint16_t port_interface(const struct port *port, const struct datagram *datagram)
+{
+	const struct ip *sender = &datagram->from.next_hop.ip;
+
+	if (!port->node->as)
+		return datagram->interface;
+
+	const struct interface_config *link = config_interface(port->node->as, datagram->interface);
+
+	if (link && (ip_equal(sender, &link->router->entry.address.ip) ||
+	             ip_equal(sender, &port->options.address.ip)))
+		return link->id;
+	return 0;
 }
 
 static void answer(struct port *port, const struct datagram *datagram, const uint8_t *packet,
@@ -278,6 +295,11 @@ void port_close(struct port *port)
 	scion_socket_close(port->socket);
 	g_hash_table_unref(port->connections);
 	g_free(port);
+}
+
+void rpc_set_routers(rpc *node, const as_config *as)
+{
+	node->as = as;
 }
 
 /* The reset key follows from the AS's key, so that it still holds after a crash. */

@@ -16,6 +16,8 @@ struct port {
 
 void port_close(struct port *port);
 void port_send(struct port *port, const struct remote *to, struct bytes packet);
+/* The datagram's interface, or 0 if a host of our AS has made it up. */
+uint16_t port_interface(const struct port *port, const struct datagram *datagram);
 /* Passes a message on to the node's owner. */
 void port_scmp(void *arg, const struct datagram *datagram, const struct scmp *message);
 

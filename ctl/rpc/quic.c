@@ -332,7 +332,7 @@ bool quic_accept(struct port *port, const struct datagram *datagram, const ngtcp
 {
 	struct quic *quic = quic_new(port, &datagram->from, true);
 
-	quic->base.interface = datagram->interface;
+	quic->base.interface = port_interface(port, datagram);
 	quic->first_id = initial->dcid;
 	g_hash_table_insert(port->connections, &quic->first_id, quic);
 	quic->unproven = true;

@@ -33,6 +33,7 @@ struct rpc_method {
 };
 
 typedef struct rpc rpc;
+struct as_config;
 
 /* Without a listener it can still call over TCP. */
 rpc *rpc_new(struct event_base *loop);
@@ -53,6 +54,8 @@ struct rpc_scion_options {
 bool rpc_open_scion(rpc *node, const struct rpc_scion_options *options, struct error *err);
 /* May be called for several addresses. */
 bool rpc_listen_tcp(rpc *node, const struct endpoint *address, struct error *err);
+/* From then on, only an interface's router can say that a caller came by it. Borrows `as`. */
+void rpc_set_routers(rpc *node, const struct as_config *as);
 /* What new QUIC connections are shown. Until then, a self-signed certificate. Takes references. */
 void rpc_set_identity(rpc *node, EVP_PKEY *key, X509 *certificate, X509 *issuer);
 
