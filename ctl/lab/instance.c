@@ -15,7 +15,9 @@
 #define STARTING_AT_ONCE 16
 /* An instance gives its children only seconds to end, which many would spend waiting for a CPU. */
 #define STOPPING_AT_ONCE 8
-#define START_PATIENCE (60 * SECOND)
+/* Each is longer than an instance waits for a child, so that it can name the one that hangs. */
+#define START_PATIENCE (90 * SECOND)
+#define STOP_PATIENCE (30 * SECOND)
 
 struct start {
 	const struct box *box; /* NULL while this slot is free */
@@ -198,11 +200,11 @@ bool instances_stop(const GPtrArray *boxes, struct error *err)
 			g_ptr_array_add(identities, identity);
 		if (identities->len < STOPPING_AT_ONCE)
 			continue;
-		if (!processes_end(identities, err))
+		if (!processes_end(identities, STOP_PATIENCE, err))
 			return false;
 		g_ptr_array_set_size(identities, 0);
 	}
-	return processes_end(identities, err);
+	return processes_end(identities, STOP_PATIENCE, err);
 }
 
 bool instance_exec(const plan *lab, const struct box *box, char **argv, struct error *err)

@@ -62,7 +62,7 @@ static bool empty_namespaces(const GPtrArray *namespaces, struct error *err)
 	for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {
 		g_autoptr(GPtrArray) processes = processes_within(namespaces, err);
 
-		if (!processes || !processes_end(processes, err))
+		if (!processes || !processes_end(processes, 10 * SECOND, err))
 			return false;
 		if (processes->len == 0)
 			return true;

@@ -11,7 +11,6 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define PATIENCE (30 * SECOND)
 #define START_TIME_FIELD 19 /* in /proc/PID/stat, counted from the state */
 
 struct text process_identity(pid_t pid)
@@ -47,9 +46,9 @@ static void signal_all(const GPtrArray *identities, int number)
 	}
 }
 
-static bool await_all(const GPtrArray *identities, struct error *err)
+static bool await_all(const GPtrArray *identities, nanos patience, struct error *err)
 {
-	nanos deadline = monotonic_time() + PATIENCE;
+	nanos deadline = monotonic_time() + patience;
 
 	FOR_EACH(identity, identities->pdata, identities->len) {
 		auto_fd int fd = process_open(*identity);
@@ -61,14 +60,14 @@ static bool await_all(const GPtrArray *identities, struct error *err)
 	return true;
 }
 
-bool processes_end(const GPtrArray *identities, struct error *err)
+bool processes_end(const GPtrArray *identities, nanos patience, struct error *err)
 {
 	signal_all(identities, SIGTERM);
 	signal_all(identities, SIGCONT);
-	if (await_all(identities, NULL))
+	if (await_all(identities, patience, NULL))
 		return true;
 	signal_all(identities, SIGKILL);
-	return await_all(identities, err);
+	return await_all(identities, patience, err);
 }
 
 /* A namespace that was only half made is a plain file, whose inode number means nothing. */
