@@ -105,7 +105,7 @@ void cache_fill(struct cache *cache, struct answer *answer, GPtrArray *segments,
 {
 	nanos last_expiry = now.wall;
 
-	if (fingerprint(segments) != fingerprint(answer->segments))
+	if (answer->failure || fingerprint(segments) != fingerprint(answer->segments))
 		answer->changed_at = now.monotonic;
 	g_ptr_array_unref(answer->segments);
 	answer->segments = g_ptr_array_ref(segments);

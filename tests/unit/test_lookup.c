@@ -336,11 +336,12 @@ static void an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry(void *
 	cache_clear(&cache);
 }
 
-static void an_answer_gains_no_trust_while_nobody_asks(void **state)
+static void an_answer_gains_no_trust_while_it_is_not_seen(void **state)
 {
 	auto_segment *seg = bench_segment(*state, CORE_A, 1, 0);
 	g_autoptr(GPtrArray) one = g_ptr_array_new();
 	struct instant now = {seg->timestamp, 0};
+	struct question question = {IA(1, 1), 1};
 	struct cache cache;
 
 	g_ptr_array_add(one, (void *)seg);
@@ -354,8 +355,12 @@ static void an_answer_gains_no_trust_while_nobody_asks(void **state)
 	assert_int_equal(freshness(&cache, 1, one, now), 5 * MINUTE);
 
 	now.monotonic += HOUR;
-	answer_doubt(cache_find(&cache, (struct question){IA(1, 1), 1}), now.monotonic);
+	answer_doubt(cache_find(&cache, question), now.monotonic);
 	assert_int_equal(settle(&cache, one, &now), 5 * MINUTE);
+
+	cache_fail(&cache, cache_hold(&cache, question, SEGMENT_DOWN, NULL, now.monotonic),
+	           "silent", now.monotonic);
+	assert_int_equal(freshness(&cache, 1, one, now), MIN_FRESHNESS);
 	cache_clear(&cache);
 }
 
@@ -586,7 +591,7 @@ int main(void)
 		ON_BENCH(identical_questions_share_one_request),
 		ON_BENCH(a_partial_answer_is_soon_replaced),
 		ON_BENCH(an_answer_is_trusted_longer_as_it_settles_but_not_past_expiry),
-		ON_BENCH(an_answer_gains_no_trust_while_nobody_asks),
+		ON_BENCH(an_answer_gains_no_trust_while_it_is_not_seen),
 		ON_BENCH(a_host_that_asks_after_unknown_ases_is_shed_and_no_other),
 		ON_BENCH(a_silent_core_as_withholds_no_other_answer),
 		ON_BENCH(a_way_that_failed_is_not_taken_next),
