@@ -44,8 +44,29 @@ static node *node_from_json(json_t *json, size_t depth)
 	return node_new(NODE_NULL);
 }
 
+/* Counts keys and values by what precedes them, since jansson builds all before it can be asked. */
+static size_t json_weight(const char *text)
+{
+	size_t weight = 1;
+	bool quoted = false;
+
+	for (; *text; text++)
+		if (*text == '"')
+			quoted = !quoted;
+		else if (!quoted)
+			weight += strchr(",:[{", *text) != NULL;
+		else if (*text == '\\' && text[1])
+			text++;
+	return weight;
+}
+
 static node *read_json(const char *text, struct mistakes *mistakes)
 {
+	if (json_weight(text) > MAX_DOCUMENT_NODES) {
+		mistakes_add(mistakes, 0, "",
+		             "more than " G_STRINGIFY(MAX_DOCUMENT_NODES) " values");
+		return NULL;
+	}
 	json_error_t error;
 	g_autoptr(json_t) json = json_loads(text, JSON_REJECT_DUPLICATES, &error);
 	node *root = json ? node_from_json(json, 0) : NULL;

@@ -141,3 +141,14 @@ def test_a_toml_file_past_a_limit_is_not_imported(tmp_path, text, cause):
     (tmp_path / "cs.toml").write_text(text)
     result = capped("import", tmp_path)
     assert result.returncode == 2 and cause in result.stderr
+
+
+@pytest.mark.parametrize("value, count, refused", [
+    ("1", 8000000, True), ("{}", 4000000, True), ("{}", 499000, False),
+    ('"\\",,,,"', 900000, False)])
+def test_a_json_file_is_imported_only_up_to_a_million_values(tmp_path, value, count, refused):
+    values = ",".join([value] * count)
+    (tmp_path / "topology.json").write_text(f'{{"isd_as": "1-1", "x": [{values}]}}')
+    result = capped("import", tmp_path)
+    assert result.returncode == 2 * refused, result.stderr
+    assert ("more than 1000000 values" in result.stderr) == refused
