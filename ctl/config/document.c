@@ -298,8 +298,24 @@ char *document_text(const char *path, size_t max_size, GString *mistakes)
 	return text;
 }
 
-node *document_read(const char *text, struct mistakes *mistakes)
+/* libyaml takes a tab for indentation even where nothing follows it. */
+static char *without_tabs_on_blank_lines(const char *original)
 {
+	char *text = g_strdup(original);
+
+	for (char *line = text; *line; line += strspn(line, "\r\n")) {
+		size_t len = strcspn(line, "\r\n");
+
+		if (strspn(line, " \t") == len)
+			memset(line, ' ', len);
+		line += len;
+	}
+	return text;
+}
+
+node *document_read(const char *original, struct mistakes *mistakes)
+{
+	g_autofree char *text = without_tabs_on_blank_lines(original);
 	g_autoptr(GHashTable) anchors =
 		g_hash_table_new_full(hash_text, g_str_equal, g_free, anchor_free);
 	g_autoptr(GString) path = g_string_new(NULL);

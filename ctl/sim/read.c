@@ -122,8 +122,8 @@ static bool add_lab(graph *g, const char *path, const char *text, struct error *
 static bool is_lab_file(const char *text)
 {
 	return g_regex_match_simple(
-		"\\A(\\s*+#.*+)*+\\s*+(---|%YAML|\\{|[\"']?[A-Za-z_]+[\"']? *:)", text, G_REGEX_RAW,
-		0);
+		"\\A(\\s*+#.*+)*+\\s*+(---|%YAML|\\{|[\"']?[A-Za-z_][\\w-]*+[\"']? *:)", text,
+		G_REGEX_RAW, 0);
 }
 
 graph *graph_read(const char *path, struct error *err)

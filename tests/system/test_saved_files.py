@@ -81,9 +81,18 @@ def test_the_result_is_that_of_the_clean_file(read, kind):
     assert clean.returncode == 0 and clean.stdout, clean.stderr
     typed = as_people_type(KINDS[kind][0])
     for content in (typed.rstrip().encode("utf-8-sig"),
-                    typed.replace("\n", " \t\r\n").encode("utf-16")):
+                    typed.replace("\n", " \t\r\n").encode("utf-16"),
+                    ("\t\n" + typed.replace("\n", "\n\t\n") + " \t").encode()):
         result = read(kind, content)
         assert (result.stdout, result.stderr) == (clean.stdout, clean.stderr)
+
+
+@pytest.mark.parametrize("kind", ["AS file", "lab file", "lab as graph"])
+def test_a_file_may_begin_with_a_key_that_only_holds_an_anchor(read, kind):
+    clean = read(kind, KINDS[kind][0].encode())
+    text = "x-mtu4: &mtu 1400\n" + KINDS[kind][0].replace("1400", "*mtu")
+    result = read(kind, text.encode())
+    assert (result.returncode, result.stdout) == (0, clean.stdout), result.stderr
 
 
 @pytest.mark.parametrize("kind, clean, slip, cause", [
