@@ -370,7 +370,7 @@ bool reception_is_restoring(const struct reception *self)
 
 void reception_report(const struct reception *self, struct report *report)
 {
-	tally_report(self->tally, self->site->author.as, report);
+	tally_report(self->tally, report);
 }
 
 static void turn_away(GQueue *arrivals)
@@ -405,7 +405,7 @@ struct reception *reception_new(const struct beacon_site *site, reception_callba
 	                           advised,
 	                           arg,
 	                           g_hash_table_new_full(NULL, NULL, NULL, lane_free),
-	                           .tally = tally_new()};
+	                           .tally = tally_new(site->author.as)};
 	rpc_serve(site->node, &rpc_beacon, RPC_OVER_SCION, serve_beacon, self);
 	return self;
 }

@@ -15,6 +15,7 @@ struct refusal {
 };
 
 struct link_tally {
+	isd_as neighbour;
 	uint64_t counts[FATE_COUNT];
 	struct refusal *last[FATE_COUNT];
 	nanos welcomed_at; /* when one was last not refused */
@@ -22,16 +23,27 @@ struct link_tally {
 };
 
 struct tally {
+	const as_config *as;
 	GHashTable *links; /* by interface */
 	GQueue refusals;   /* the latest first */
 };
+
+static isd_as neighbour_on(const as_config *as, uint16_t interface)
+{
+	const struct interface_config *link = config_interface(as, interface);
+
+	return link ? link->neighbour : 0;
+}
 
 static struct link_tally *tally_of(struct tally *self, uint16_t interface)
 {
 	void *key = GUINT_TO_POINTER(interface);
 
-	if (!g_hash_table_contains(self->links, key))
-		g_hash_table_insert(self->links, key, g_new0(struct link_tally, 1));
+	if (!g_hash_table_contains(self->links, key)) {
+		struct link_tally link = {neighbour_on(self->as, interface)};
+
+		g_hash_table_insert(self->links, key, g_memdup2(&link, sizeof(link)));
+	}
 	return g_hash_table_lookup(self->links, key);
 }
 
@@ -70,11 +82,13 @@ void tally_clock(struct tally *self, uint16_t interface, nanos offset)
 
 static int is_gone(void *interface, void *tally, void *as)
 {
-	return interface && !config_interface(as, GPOINTER_TO_UINT(interface));
+	return ((struct link_tally *)tally)->neighbour !=
+	       neighbour_on(as, GPOINTER_TO_UINT(interface));
 }
 
 void tally_apply(struct tally *self, const as_config *as)
 {
+	self->as = as;
 	g_hash_table_foreach_remove(self->links, is_gone, (void *)as);
 }
 
@@ -186,10 +200,10 @@ static void report_link(const struct tally *self, const struct interface_config 
 		report_problems(tally, link, report);
 }
 
-void tally_report(const struct tally *self, const as_config *as, struct report *report)
+void tally_report(const struct tally *self, struct report *report)
 {
 	report_link(self, &(struct interface_config){0}, report);
-	FOR_EACH(link, as->interfaces, as->interface_count)
+	FOR_EACH(link, self->as->interfaces, self->as->interface_count)
 		report_link(self, *link, report);
 	for (GList *item = self->refusals.head; item && report->topic == TOPIC_BEACONS;
 	     item = item->next) {
@@ -212,10 +226,11 @@ static void link_tally_free(void *arg)
 	g_free(tally);
 }
 
-struct tally *tally_new(void)
+struct tally *tally_new(const as_config *as)
 {
 	struct tally *self = g_new0(struct tally, 1);
 
+	self->as = as;
 	self->links = g_hash_table_new_full(NULL, NULL, NULL, link_tally_free);
 	return self;
 }

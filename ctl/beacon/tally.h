@@ -6,9 +6,10 @@
 
 struct tally;
 
-struct tally *tally_new(void);
+/* Borrows `as` until the next tally_apply(). */
+struct tally *tally_new(const as_config *as);
 void tally_free(struct tally *self);
-/* Forgets the interfaces that the AS no longer has. */
+/* Forgets the interfaces that the AS no longer has, or that now lead to another AS. */
 void tally_apply(struct tally *self, const as_config *as);
 
 /* `interface` must be one of the AS's, or 0. `why` explains a refusal. */
@@ -16,4 +17,4 @@ void tally_count(struct tally *self, uint16_t interface, enum beacon_fate fate, 
 /* How far the neighbour's clock was ahead of ours when it signed. */
 void tally_clock(struct tally *self, uint16_t interface, nanos offset);
 
-void tally_report(const struct tally *self, const as_config *as, struct report *report);
+void tally_report(const struct tally *self, struct report *report);

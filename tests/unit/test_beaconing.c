@@ -270,6 +270,16 @@ static void a_core_as_and_a_link_that_have_gone_are_forgotten(void **state)
 	assert_int_equal(rig_rows(r, TOPIC_BEACONS, "beacons_received", NULL, NULL), 0);
 }
 
+static void a_new_neighbour_does_not_inherit_the_counts_of_its_interface(void **state)
+{
+	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, IDLE(""));
+
+	rig_feed(r, DIRECT, 0);
+	assert_int_equal(rig_rows(r, TOPIC_BEACONS, "beacons_received", NULL, NULL), 1);
+	rig_reload(r, "1 parent 1-11", IDLE(""));
+	assert_int_equal(rig_rows(r, TOPIC_BEACONS, "beacons_received", NULL, NULL), 0);
+}
+
 static void a_new_forwarding_key_is_used_at_once(void **state)
 {
 	g_autoptr(rig) r = rig_new(*state, "1-12", TRANSIT, IDLE(""));
@@ -370,6 +380,7 @@ int main(void)
 		cmocka_unit_test(the_isd_loop_setting_reaches_propagation),
 		cmocka_unit_test(a_reload_adds_and_removes_links_and_changes_policies_and_entries),
 		cmocka_unit_test(a_core_as_and_a_link_that_have_gone_are_forgotten),
+		cmocka_unit_test(a_new_neighbour_does_not_inherit_the_counts_of_its_interface),
 		cmocka_unit_test(a_new_forwarding_key_is_used_at_once),
 		cmocka_unit_test(stored_beacons_are_passed_on_after_a_restart),
 		cmocka_unit_test(a_stored_beacon_whose_chains_are_gone_is_not_passed_on),
