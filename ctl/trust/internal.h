@@ -70,6 +70,13 @@ struct trust_service {
 /* service.c: picks the signer anew, and tells the owner if anything has changed. */
 void service_refresh(trust_service *service);
 
+/* report.c; either may be NULL. */
+const trc *service_own_trc(const trust_service *service, nanos now);
+const trc *successor_in(const trust_store *store, const trc *config);
+
+/* health.c */
+void trust_report_problems(const trust_service *service, nanos now, struct report *report);
+
 /* installed.c */
 struct installed *installed_new(void);
 void installed_free(struct installed *files);
