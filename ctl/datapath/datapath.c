@@ -186,7 +186,9 @@ static void carry_next_hops(const struct version *old, const struct version *new
 /* A frame that a replaced program has begun is still counted there. This outwaits it. */
 static void wait_for_running_programs(void)
 {
-	syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0);
+	/* A kernel with nohz_full refuses. */
+	if (syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) < 0)
+		g_usleep(10 * MILLISECOND / MICROSECOND);
 }
 
 static void remove_from(int ifindex, const json_t *manifest)
