@@ -1,5 +1,5 @@
 /*
- * Advice as the first release of Graft gives and takes it, in a field of its own. That release
+ * Advice as Graft's first release, 0.1, gives and takes it, in a field of its own. That release
  * knows no notices, requests or withdrawals: it pushes paths, and expects to have them pushed.
  */
 #pragma once

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#define VERSION "0.1.0"
+#define VERSION "0.2.0"
 
 static int command_version(struct invocation *call)
 {
