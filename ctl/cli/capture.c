@@ -40,8 +40,8 @@ int command_capture(struct invocation *call)
 	const char *path = NULL;
 	uint64_t count = 0;
 	const struct cli_option options[] = {
-		{"write", 'w', "FILE", "Write there instead of to standard output", .text = &path},
-		{"count", 'n', "N", "Stop after so many frames", .number = &count, .min = 1},
+		{"write", 'w', "FILE", "write there instead of to standard output", .text = &path},
+		{"count", 'n', "N", "stop after so many frames", .number = &count, .min = 1},
 		{0},
 	};
 

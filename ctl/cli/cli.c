@@ -33,7 +33,7 @@ static void list_commands(FILE *out, const struct invocation *call, const struct
 {
 	fprintf(out, "Usage: %s COMMAND ...\n\n%s\n\n", full_name(call).chars, call->summary);
 	for (const struct command *command = commands; command->name; command++)
-		fprintf(out, "  %-26s %s\n",
+		fprintf(out, "  %-27s %s\n",
 		        text_of("%s %s", command->name, command->usage ?: "").chars,
 		        command->summary);
 	fprintf(out, "\nEach command explains itself with --help.\n");
@@ -117,7 +117,7 @@ static void print_help(const struct invocation *call, const struct parser *parse
 	printf("Usage: %s [OPTION]... %s\n\n%s\n\n", full_name(call).chars, call->usage ?: "",
 	       call->summary);
 	FOR_EACH(option, parser->options, parser->count) {
-		printf("  %-3s --%-22s %s\n",
+		printf("  %-3s --%-24s %s\n",
 		       option->letter ? text_of("-%c,", option->letter).chars : "",
 		       text_of("%s %s", option->name, option->value ?: "").chars, option->help);
 	}

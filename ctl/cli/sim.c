@@ -230,20 +230,20 @@ static void add_beaconing_options(GArray *options, struct request *r)
 	const struct cli_option rows[] = {
 		{"policy", 0, "NAME,...", "baseline, shortest, diversity or unadvised",
 	         .text = &r->policies},
-		{"store", 0, "N,...", "Beacons stored for each origin (60)", .text = &r->stores},
-		{"send", 0, "N", "Beacons sent for each origin and interval (5)",
+		{"store", 0, "N,...", "beacons stored for each origin (60)", .text = &r->stores},
+		{"send", 0, "N", "beacons sent for each origin and interval (5)",
 	         .number = &r->send, .min = 1, .max = MAX_SET_SIZE},
-		{"keys", 0, "YAML", "Further keys of the policy, as in an AS file",
+		{"keys", 0, "YAML", "further keys of the policy, as in an AS file",
 	         .text = &r->keys},
-		{"interval", 0, "TIME", "Of beaconing (10m)", .duration = &r->common.interval},
-		{"lifetime", 0, "TIME", "Of hop fields (6h)", .duration = &r->lifetime},
-		{"refresh", 0, "TIME", "The refresh_interval (1m)",
+		{"interval", 0, "TIME", "of beaconing (10m)", .duration = &r->common.interval},
+		{"lifetime", 0, "TIME", "of hop fields (6h)", .duration = &r->lifetime},
+		{"refresh", 0, "TIME", "the refresh_interval (1m)",
 	         .duration = &r->common.refresh_interval},
-		{"duration", 0, "TIME", "For which traffic is counted (6h)",
+		{"duration", 0, "TIME", "for which traffic is counted (6h)",
 	         .duration = &r->common.duration},
-		{"warm-up", 0, "TIME", "Before traffic is counted (0s)",
+		{"warm-up", 0, "TIME", "before traffic is counted (0s)",
 	         .duration = &r->common.warm_up},
-		{"eager", 0, NULL, "Pass news on at once, as Graft does", .flag = &r->common.eager},
+		{"eager", 0, NULL, "pass news on at once, as Graft does", .flag = &r->common.eager},
 	};
 
 	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
@@ -252,14 +252,14 @@ static void add_beaconing_options(GArray *options, struct request *r)
 static void add_graph_options(GArray *options, struct request *r)
 {
 	const struct cli_option rows[] = {
-		{"prune", 0, "N", "Keep the N best-connected ASes", .number = &r->prune, .min = 2,
+		{"prune", 0, "N", "keep the N best-connected ASes", .number = &r->prune, .min = 2,
 	         .max = MAX_GRAPH_ASES},
-		{"isd", 0, "N", "Beacon down the N largest customer cones", .number = &r->isd,
+		{"isd", 0, "N", "beacon down the N largest customer cones", .number = &r->isd,
 	         .min = 1, .max = MAX_GRAPH_ASES},
-		{"isd-core", 0, "AS,...", "Beacon down these ASes' customer cones",
+		{"isd-core", 0, "AS,...", "beacon down these ASes' customer cones",
 	         .text = &r->isd_core},
-		{"intra", 0, NULL, "Beacon down from a lab file's core ASes", .flag = &r->intra},
-		{"relations", 0, "FILE", "Take providers from this as-rel file",
+		{"intra", 0, NULL, "beacon down from a lab file's core ASes", .flag = &r->intra},
+		{"relations", 0, "FILE", "take providers from this as-rel file",
 	         .text = &r->relations},
 	};
 
@@ -269,20 +269,20 @@ static void add_graph_options(GArray *options, struct request *r)
 static void add_study_options(GArray *options, struct request *r)
 {
 	const struct cli_option rows[] = {
-		{"fail", 0, "LINK", "What if AS,AS or AS#ID failed?", .list = r->failed},
-		{"add", 0, "AS,AS", "What if there were this link?", .list = r->added},
-		{"search", 0, NULL, "Search for diversity's parameters", .flag = &r->search},
-		{"target", 0, "SHARE", "Of the attainable capacity, for the search (0.95)",
+		{"fail", 0, "LINK", "what if AS,AS or AS#ID failed?", .list = r->failed},
+		{"add", 0, "AS,AS", "what if there were this link?", .list = r->added},
+		{"search", 0, NULL, "search for diversity's parameters", .flag = &r->search},
+		{"target", 0, "SHARE", "of the attainable capacity, for the search (0.95)",
 	         .real = &r->target},
-		{"origins", 0, "N", "Simulate a sample of origins (0: all)",
+		{"origins", 0, "N", "simulate a sample of origins (0: all)",
 	         .number = &r->sampling.origins},
-		{"pairs", 0, "N", "Pairs to find the capacity of (5000; 0: all)",
+		{"pairs", 0, "N", "pairs to find the capacity of (5000; 0: all)",
 	         .number = &r->sampling.pairs},
-		{"seed", 0, "N", "For samples and generate:N (1)", .number = &r->sampling.seed,
+		{"seed", 0, "N", "for samples and generate:N (1)", .number = &r->sampling.seed,
 	         .max = UINT32_MAX},
 		{"threads", 0, "N", "(one for each core)", .number = &r->sampling.threads, .min = 1,
 	         .max = 1024},
-		{"memory", 0, "MIB", "Refuse a run that needs more (what is free)",
+		{"memory", 0, "MIB", "refuse a run that needs more (what is free)",
 	         .number = &r->memory, .min = 1, .max = UINT32_MAX},
 	};
 
@@ -292,11 +292,11 @@ static void add_study_options(GArray *options, struct request *r)
 static void add_output_options(GArray *options, struct request *r)
 {
 	const struct cli_option rows[] = {
-		{"progress", 0, NULL, "Show progress, even if not on a terminal",
+		{"progress", 0, NULL, "show progress, even if not on a terminal",
 	         .flag = &r->progress},
-		{"detail", 0, NULL, "List each interface and each pair", .flag = &r->detail},
-		{"plots", 0, "FOLDER", "Write SVG plots there", .text = &r->plots},
-		{"json", 0, NULL, "Print JSON", .flag = &r->json},
+		{"detail", 0, NULL, "list each interface and each pair", .flag = &r->detail},
+		{"plots", 0, "FOLDER", "write SVG plots there", .text = &r->plots},
+		{"json", 0, NULL, "print JSON", .flag = &r->json},
 	};
 
 	g_array_append_vals(options, rows, G_N_ELEMENTS(rows));
