@@ -1,6 +1,11 @@
-/* A beacon or a segment, and all that is later read out of one, up to the paths made of it. */
+/*
+ * A beacon or a segment, and all that is later read out of one, up to the paths made of it. The
+ * same bytes are also read as the advice and the notices that come with a beacon.
+ */
 #include "../unit/mint.h"
 #include "beacon/checks.h"
+#include "beacon/first_advice.h"
+#include "beacon/notice.h"
 #include "fuzz.h"
 #include "host/combine.h"
 #include "host/metadata.h"
@@ -95,12 +100,103 @@ static bool parse(const struct receiver *r, struct bytes input, enum segment_for
 	return true;
 }
 
+static bool advice_equal(const struct advice *a, const struct advice *b)
+{
+	return a->flags == b->flags && a->epoch == b->epoch && a->quota == b->quota &&
+	       memcmp(&a->exits, &b->exits, sizeof(a->exits)) == 0;
+}
+
+/* The first release differs only in its flags and its quota. */
+static void check_first_advice(struct bytes wire, const struct advice *ours)
+{
+	struct advice first, expected = *ours;
+
+	g_assert_true(first_advice_decode(wire, &first));
+	g_assert_true(first.quota >= ours->quota && (first.quota || first.flags & ADVICE_SATED));
+	expected.flags &= ADVICE_SATED | ADVICE_KEPT | ADVICE_MATCHED;
+	expected.quota = first.quota;
+	g_assert_true(advice_equal(&first, &expected));
+}
+
+static bool read_advice(struct bytes wire)
+{
+	struct advice advice;
+
+	if (!advice_decode(wire, &advice)) {
+		g_assert_false(first_advice_decode(wire, &advice));
+		return false;
+	}
+	check_first_advice(wire, &advice);
+
+	struct advice_wire again = advice_encode(&advice);
+
+	while (wire.len > ADVICE_HEADER && wire.data[wire.len - 1] == 0)
+		wire.len--;
+	g_assert_cmpmem(again.data, again.len, wire.data, wire.len);
+	if (!exits_are_empty(advice.exits))
+		g_assert_true(exits_have(&advice.exits, exits_draw(&advice.exits, advice.epoch)));
+	return true;
+}
+
+static void check_notice(const struct notice *notice, size_t taken)
+{
+	g_autoptr(GByteArray) encoded = g_byte_array_new();
+	struct notice again;
+
+	notice_encode(notice, encoded);
+
+	struct bytes wire = {encoded->data, encoded->len};
+
+	g_assert_true(wire.len == notice_size(notice) && wire.len <= taken);
+	g_assert_true(notice_decode(&wire, &again) && wire.len == 0);
+	g_assert_true(again.origin == notice->origin && again.setback == notice->setback);
+	g_assert_true(again.request.open == notice->request.open &&
+	              again.request.exit == notice->request.exit);
+	g_assert_true(advice_equal(&again.advice, &notice->advice));
+}
+
+static bool read_notices(struct bytes wire)
+{
+	struct notice notice;
+
+	for (struct bytes rest = wire; notice_decode(&rest, &notice); wire = rest) {
+		g_assert_true(rest.len < wire.len && rest.data + rest.len == wire.data + wire.len);
+		check_notice(&notice, wire.len - rest.len);
+	}
+	return wire.len == 0;
+}
+
 static bool test(void *state, struct bytes input)
 {
 	struct signed_header header;
+	bool is_advice = read_advice(input), are_notices = read_notices(input);
 
 	g_bytes_unref(signed_decode(input, &header, NULL));
-	return parse(state, input, FORM_BEACON) || parse(state, input, FORM_TERMINATED);
+	return parse(state, input, FORM_BEACON) || parse(state, input, FORM_TERMINATED) ||
+	       is_advice || are_notices;
+}
+
+static void add_advice(GPtrArray *seeds)
+{
+	const struct notice notices[] = {
+		{IA(1, 10), .advice = {ADVICE_SATED}},
+		{IA(1, 11), true, .advice = {ADVICE_KEPT | ADVICE_MATCHED, 1, 2, {{6}}}},
+		{IA(2, 20),
+	         false,
+	         {true, 255},
+	         {ADVICE_WITHDRAWN, 255, 0, {{1, 0, 0, UINT64_MAX}}}},
+	};
+	GByteArray *all = g_byte_array_new();
+
+	FOR_EACH(notice, notices, G_N_ELEMENTS(notices)) {
+		struct advice_wire ours = advice_encode(&notice->advice);
+		struct advice_wire first = first_advice_from(ours);
+
+		g_ptr_array_add(seeds, g_bytes_new(ours.data, ours.len));
+		g_ptr_array_add(seeds, g_bytes_new(first.data, first.len));
+		notice_encode(notice, all);
+	}
+	g_ptr_array_add(seeds, g_byte_array_free_to_bytes(all));
 }
 
 static void add_seeds(const struct receiver *r, GPtrArray *seeds)
@@ -125,6 +221,7 @@ static void *set_up(GPtrArray *seeds)
 	r->as = config_parse("/graft.yaml", as_file, mistakes);
 	g_assert_cmpstr(mistakes->str, ==, "");
 	add_seeds(r, seeds);
+	add_advice(seeds);
 	return r;
 }
 
