@@ -2,21 +2,26 @@
  * Session probes. A reply is its request sent back, so ours carry a token by which we know them
  * again, also when a router quotes one in an error. All others are answered.
  */
+#include "gateway/probe.h"
+
 #include "gateway/state.h"
 #include "proto/gateway.pb-c.h"
 #include "util/protobuf.h"
 
-#define MAX_PROBE_LEN 512
 #define MAX_ROUND_TRIP (10 * SECOND)
 /* For each AS. It also ends a forged probe's bouncing between two gateways. */
 #define ANSWER_INTERVAL (100 * MICROSECOND)
 #define ANSWER_BURST 1000
 
-struct probe_data {
-	uint64_t token;
-	nanos sent;
-	uint64_t stream;
-};
+size_t probe_encode(const struct probe_data *data, uint8_t wire[static MAX_PROBE_LEN])
+{
+	Pb__Probe probe = PB__PROBE__INIT;
+	Pb__GatewayControl message = PB__GATEWAY_CONTROL__INIT;
+
+	probe.data = pb_bytes((struct bytes){(const uint8_t *)data, sizeof(*data)});
+	message.probe = &probe;
+	return pb__gateway_control__pack(&message, wire);
+}
 
 void probe_lane(const struct session *session, const struct lane *lane, nanos now)
 {
@@ -24,18 +29,13 @@ void probe_lane(const struct session *session, const struct lane *lane, nanos no
 	const struct endpoint *address = &session->addresses.probe;
 	struct remote to = full_path_remote(lane->path, host_from_ip(&address->ip), address->port);
 	struct probe_data data = {gateway->probe_token, now, lane->stream.id};
-	Pb__Probe probe = PB__PROBE__INIT;
-	Pb__GatewayControl message = PB__GATEWAY_CONTROL__INIT;
 	uint8_t wire[MAX_PROBE_LEN];
 
-	probe.data = pb_bytes((struct bytes){(const uint8_t *)&data, sizeof(data)});
-	message.probe = &probe;
-	scion_send_udp(gateway->probe_socket, &to,
-	               (struct bytes){wire, pb__gateway_control__pack(&message, wire)}, NULL);
+	scion_send_udp(gateway->probe_socket, &to, (struct bytes){wire, probe_encode(&data, wire)},
+	               NULL);
 }
 
-/* False if it is no probe. Another gateway's leaves `data` without our token. */
-static bool read_probe(struct bytes wire, struct probe_data *data)
+bool probe_decode(struct bytes wire, struct probe_data *data)
 {
 	auto_pb Pb__GatewayControl *message =
 		wire.len <= MAX_PROBE_LEN ? PB_UNPACK(gateway_control, wire) : NULL;
@@ -67,7 +67,7 @@ static void on_probe(void *arg, const struct datagram *datagram)
 	struct remote_as *remote = gateway_remote(gateway, datagram->from.addr.ia);
 	struct probe_data data;
 
-	if (!remote || !read_probe(datagram->payload, &data))
+	if (!remote || !probe_decode(datagram->payload, &data))
 		return;
 	if (data.token == gateway->probe_token)
 		conclude(remote, &data, true);
@@ -83,7 +83,7 @@ static void on_scmp(void *arg, const struct datagram *datagram, const struct scm
 	struct probe_data data;
 
 	if (SCMP_IS_ERROR(message->type) && packet_decode_quote(message->data, &quoted) &&
-	    read_probe(quoted.payload, &data) && data.token == gateway->probe_token)
+	    probe_decode(quoted.payload, &data) && data.token == gateway->probe_token)
 		conclude(gateway_remote(gateway, quoted.dst.ia), &data, false);
 }
 

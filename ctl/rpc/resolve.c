@@ -30,27 +30,32 @@ struct resolution {
 	void *arg;
 };
 
-void resolution_answer(struct port *port, const struct datagram *request)
+GBytes *resolution_encode(const struct endpoint *server)
 {
-	struct text text = endpoint_text(&port->options.address);
+	struct text text = endpoint_text(server);
 	Pb__Address address = PB__ADDRESS__INIT;
 	Pb__Transport transport = PB__TRANSPORT__INIT, *transports = &transport;
 	Pb__ServiceResolutionResponse response = PB__SERVICE_RESOLUTION_RESPONSE__INIT;
 
-	if (port->options.address.port == 0)
-		return;
 	address.address = text.chars;
 	transport.name = TRANSPORT;
 	transport.value = &address;
 	response.n_transports = 1;
 	response.transports = &transports;
+	return pb_pack(&response);
+}
 
-	g_autoptr(GBytes) encoded = pb_pack(&response);
+void resolution_answer(struct port *port, const struct datagram *request)
+{
+	if (port->options.address.port == 0)
+		return;
+
+	g_autoptr(GBytes) encoded = resolution_encode(&port->options.address);
 	scion_send_udp_from(port->socket, request->to.port, &request->from, bytes_of(encoded),
 	                    NULL);
 }
 
-static bool read_reply(struct bytes payload, struct endpoint *server)
+bool resolution_decode(struct bytes payload, struct endpoint *server)
 {
 	auto_pb Pb__ServiceResolutionResponse *response =
 		PB_UNPACK(service_resolution_response, payload);
@@ -90,7 +95,7 @@ static void on_reply(void *arg, const struct datagram *reply)
 	struct resolver *resolver = arg;
 	struct endpoint address;
 
-	if (!read_reply(reply->payload, &address))
+	if (!resolution_decode(reply->payload, &address))
 		return;
 	for (GList *link = resolver->pending.head, *next; link; link = next) {
 		struct resolution *resolution = link->data;

@@ -13,3 +13,7 @@ void resolution_cancel(struct resolution *resolution);
 void resolution_abort_all(struct port *port);
 
 void resolution_answer(struct port *port, const struct datagram *request);
+
+/* The payload of a reply. */
+GBytes *resolution_encode(const struct endpoint *server);
+bool resolution_decode(struct bytes payload, struct endpoint *server);

@@ -1,12 +1,15 @@
 /*
- * A datagram as hosts and a router read it: SCION, SCMP, BFD, STUN, the forwarding core and the
- * reply. The first byte is the link. The second has flags, by which MACs are made right.
+ * A datagram as hosts and a router read it: SCION, SCMP, BFD, STUN, a gateway's probe, a service's
+ * address, the forwarding core and the reply. The first byte is the link. The second has flags, by
+ * which MACs are made right.
  */
 #include "fuzz.h"
+#include "gateway/probe.h"
 #include "router/bfd.h"
 #include "router/reply.h"
 #include "router/spao.h"
 #include "router/stun.h"
+#include "rpc/resolve.h"
 #include "scion/scmp.h"
 #include <arpa/inet.h>
 #include <zlib.h>
@@ -118,6 +121,34 @@ static void check_round_trip(struct router *r, const struct scion_packet *packet
 	g_assert_cmpuint(packet->payload.len, ==, again.payload.len);
 }
 
+static bool check_probe(struct bytes payload)
+{
+	struct probe_data data, again;
+	uint8_t wire[MAX_PROBE_LEN];
+
+	if (!probe_decode(payload, &data))
+		return false;
+	g_assert_cmpuint(payload.len, <=, MAX_PROBE_LEN);
+	g_assert_true(!data.token || memmem(payload.data, payload.len, &data, sizeof(data)));
+	g_assert_true(probe_decode((struct bytes){wire, probe_encode(&data, wire)}, &again));
+	g_assert_cmpmem(&data, sizeof(data), &again, sizeof(again));
+	return true;
+}
+
+static bool check_resolution(struct bytes payload)
+{
+	struct endpoint server, again;
+
+	if (!resolution_decode(payload, &server))
+		return false;
+
+	g_autoptr(GBytes) wire = resolution_encode(&server);
+
+	g_assert_true(server.ip.family == AF_INET || server.ip.family == AF_INET6);
+	g_assert_true(resolution_decode(bytes_of(wire), &again) && endpoint_equal(&server, &again));
+	return true;
+}
+
 static bool read_as_host(struct router *r, struct bytes wire)
 {
 	struct scion_packet packet;
@@ -131,6 +162,10 @@ static bool read_as_host(struct router *r, struct bytes wire)
 		check_scmp(r, packet.payload);
 	if (packet.protocol == PROTOCOL_BFD)
 		check_bfd(r, packet.payload);
+	if (packet.protocol == PROTOCOL_UDP) {
+		check_probe(packet.payload);
+		check_resolution(packet.payload);
+	}
 	return true;
 }
 
@@ -350,6 +385,27 @@ static void add_one_hop(struct router *r, GPtrArray *seeds)
 	add_seed(seeds, FROM_HOST, packet, PROTOCOL_UDP, BYTES("beacon"));
 }
 
+static void add_probe(GPtrArray *seeds, const struct passage *way)
+{
+	uint8_t wire[MAX_PROBE_LEN];
+	struct bytes probe = {wire, probe_encode(&(struct probe_data){1, NOW, 2}, wire)};
+
+	g_assert_true(check_probe(probe));
+	add_seed(seeds, way->from, packet_for(way), PROTOCOL_UDP, probe);
+}
+
+static void add_resolutions(GPtrArray *seeds, const struct passage *way)
+{
+	const struct endpoint servers[] = {host, {{AF_INET6, {0x20, 1, 0xd, 0xb8, [15] = 1}}, 1}};
+
+	FOR_EACH(server, servers, G_N_ELEMENTS(servers)) {
+		g_autoptr(GBytes) reply = resolution_encode(server);
+
+		g_assert_true(check_resolution(bytes_of(reply)));
+		add_seed(seeds, way->from, packet_for(way), PROTOCOL_UDP, bytes_of(reply));
+	}
+}
+
 static void add_stun(GPtrArray *seeds)
 {
 	uint32_t request[] = {htonl(0x00010008), htonl(0x2112a442), 1, 2, 3, htonl(0x80280004), 0};
@@ -388,6 +444,8 @@ static void *set_up(GPtrArray *seeds)
 	}
 	add_epic(seeds, &(struct passage){FROM_PARENT, INFO_CONS_DIR, 0, 1, {4}, 1, 2});
 	add_one_hop(r, seeds);
+	add_probe(seeds, passages);
+	add_resolutions(seeds, passages);
 	add_stun(seeds);
 	return r;
 }
@@ -403,5 +461,5 @@ static void tear_down(void *state)
 	g_free(r);
 }
 
-const struct target packet_target = {2048, "\x11 \xc8 \xc9 \xca \xcb \x21\x12\xa4\x42", set_up,
-                                     test, tear_down};
+const struct target packet_target = {
+	2048, "\x11 \xc8 \xc9 \xca \xcb \x21\x12\xa4\x42 QUIC ::ffff:", set_up, test, tear_down};
