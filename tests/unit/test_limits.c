@@ -156,12 +156,19 @@ static void free_connection(struct connection *conn)
 	g_free(conn);
 }
 
-static void connect_from(rpc *node, isd_as ia, uint16_t interface)
+static struct connection *made_up_connection(rpc *node, bool accepted)
 {
 	static const struct carrier carrier = {.free = free_connection};
 	struct connection *conn = g_new(struct connection, 1);
 
-	connection_init(conn, node, &carrier, true);
+	connection_init(conn, node, &carrier, accepted);
+	return conn;
+}
+
+static void connect_from(rpc *node, isd_as ia, uint16_t interface)
+{
+	struct connection *conn = made_up_connection(node, true);
+
 	conn->interface = interface;
 	if (!peer_admit(conn, (struct peer_id){ia, interface}, NULL))
 		connection_close(conn, "refused");
@@ -184,9 +191,41 @@ static void a_neighbour_that_passes_for_many_ases_evicts_only_its_own_connection
 	assert_int_equal(peer->connections.length, 4);
 }
 
-static unsigned speculate(struct speculation *budget, uint8_t host, size_t under_way, nanos now)
+static void one_dial_too_many_closes_the_longest_idle_connection(void **state)
 {
-	const struct ip asker = {AF_INET, {10, 0, 0, host}};
+	struct pair *pair = *state;
+	GQueue *dialled = &pair->client->dialled;
+	struct connection *busy = made_up_connection(pair->client, false);
+
+	stream_new(busy);
+	while (dialled->length < 2048)
+		made_up_connection(pair->client, false);
+
+	const struct connection *second_idle = g_queue_peek_nth(dialled, 2);
+
+	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
+	assert_int_equal(dialled->length, 2048);
+	assert_ptr_equal(g_queue_peek_nth(dialled, 0), busy);
+	assert_ptr_equal(g_queue_peek_nth(dialled, 1), second_idle);
+}
+
+static void one_dial_too_many_fails_if_no_connection_is_idle(void **state)
+{
+	struct pair *pair = *state;
+
+	while (pair->client->dialled.length < 2048)
+		stream_new(made_up_connection(pair->client, false));
+
+	struct outcome outcome = pair_call(pair, 1);
+
+	assert_int_equal(outcome.status, RPC_UNAVAILABLE);
+	assert_non_null(strstr(outcome.error.text, "connections are busy"));
+	assert_int_equal(pair->client->dialled.length, 2048);
+}
+
+static unsigned speculate(struct speculation *budget, uint16_t host, size_t under_way, nanos now)
+{
+	const struct ip asker = {AF_INET, {10, 0, host >> 8, host & 255}};
 	unsigned allowed = 0;
 
 	while (speculation_allows(budget, &asker, under_way + allowed, now))
@@ -207,6 +246,20 @@ static void a_host_that_scans_for_ases_leaves_each_other_host_its_share(void **s
 	speculation_free(budget);
 }
 
+static void only_so_many_hosts_have_a_share_at_once(void **state)
+{
+	struct speculation *budget = speculation_new();
+	const size_t past_common = 1024, room_for_one = 1535;
+
+	for (uint16_t host = 0; host < 4096; host++)
+		assert_int_equal(speculate(budget, host, room_for_one, HOUR), 1);
+	assert_int_equal(speculate(budget, 4096, past_common, HOUR), 0);
+	assert_int_equal(speculate(budget, 4096, past_common - 1, HOUR), 1);
+	assert_int_equal(speculate(budget, 0, past_common, HOUR), 99);
+	assert_int_equal(speculate(budget, 4096, past_common, HOUR + SECOND), 100);
+	speculation_free(budget);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -219,7 +272,10 @@ int main(void)
 		ON(requests_let_in_together_cannot_all_get_long_replies, over_tcp),
 		ON(while_others_hold_all_requests_a_peer_keeps_its_share, over_tcp),
 		ON(a_neighbour_that_passes_for_many_ases_evicts_only_its_own_connections, over_tcp),
+		ON(one_dial_too_many_closes_the_longest_idle_connection, over_tcp),
+		ON(one_dial_too_many_fails_if_no_connection_is_idle, over_tcp),
 		cmocka_unit_test(a_host_that_scans_for_ases_leaves_each_other_host_its_share),
+		cmocka_unit_test(only_so_many_hosts_have_a_share_at_once),
 	};
 
 	setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS, CPU_SECONDS});

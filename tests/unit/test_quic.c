@@ -183,16 +183,61 @@ static void a_flood_of_handshakes_is_met_with_retry(void **state)
 	assert_int_equal(pair_call(pair, 1).status, RPC_OK);
 }
 
-static void a_client_that_allows_too_few_streams_is_turned_away(void **state)
+/* The connection that the next call will use. It has sent nothing yet. */
+static ngtcp2_conn *dial_ahead(struct pair *pair)
 {
-	struct pair *pair = *state;
 	struct connection *conn = quic_dial(pair->client->port, &pair->remote, ALPN_HTTP3, NULL);
 
-	((ngtcp2_transport_params *)ngtcp2_conn_get_local_transport_params(dialled(pair)->conn))
-		->initial_max_streams_uni = 0;
 	conn->route = g_new(struct route, 1);
 	route_over_scion(conn->route, &pair->remote);
 	g_hash_table_insert(pair->client->pool, conn->route, conn);
+	return dialled(pair)->conn;
+}
+
+static void add_to_hello(struct pair *pair, const uint8_t *data, size_t len)
+{
+	assert_int_equal(ngtcp2_conn_submit_crypto_data(dialled(pair)->conn,
+	                                                NGTCP2_ENCRYPTION_LEVEL_INITIAL, data, len),
+	                 0);
+}
+
+static bool all_is_acknowledged(const struct pair *pair)
+{
+	ngtcp2_conn_info info;
+
+	ngtcp2_conn_get_conn_info(dialled(pair)->conn, &info);
+	return info.bytes_in_flight == 0 && !pair->client->touched.head;
+}
+
+static void a_handshake_past_64_kib_is_closed_before_its_time_is_up(void **state)
+{
+	/* A ClientHello that claims 96 KiB. The real one, of under 1 KiB, becomes a part of it. */
+	static const uint8_t start[63 * KIB] = {1, 0x01, 0x80, 0x00}, more[KIB];
+	struct pair *pair = *state;
+	nanos time_is_up = monotonic_time() + 5 * SECOND;
+	struct outcome outcome;
+
+	dial_ahead(pair);
+	add_to_hello(pair, start, sizeof(start));
+	pair_start_call(pair, 1, PATIENT, &outcome);
+	RUN_UNTIL(pair,
+	          pair->relayed > sizeof(start) / QUIC_DATAGRAM_LEN && all_is_acknowledged(pair));
+	assert_int_equal(pair->client->count.resent, 0);
+	add_to_hello(pair, more, sizeof(more));
+	connection_touch(&dialled(pair)->base);
+	RUN_UNTIL(pair, pair->client->count.resent > 0);
+	assert_true(monotonic_time() < time_is_up);
+	RUN_UNTIL(pair, outcome.done);
+	assert_int_equal(outcome.status, RPC_OK);
+	assert_int_equal(pair->server->accepted.length, 1);
+}
+
+static void a_client_that_allows_too_few_streams_is_turned_away(void **state)
+{
+	struct pair *pair = *state;
+
+	((ngtcp2_transport_params *)ngtcp2_conn_get_local_transport_params(dial_ahead(pair)))
+		->initial_max_streams_uni = 0;
 
 	struct outcome outcome = pair_call(pair, 1);
 
@@ -312,6 +357,7 @@ int main(void)
 		ON(a_crashed_peer_resets_the_connection_if_it_has_the_same_key, over_http3),
 		ON(keys_can_be_updated, over_http3),
 		ON(a_flood_of_handshakes_is_met_with_retry, over_http3),
+		ON(a_handshake_past_64_kib_is_closed_before_its_time_is_up, over_http3),
 		ON(a_client_that_allows_too_few_streams_is_turned_away, over_http3),
 		ON(half_a_priority_update_does_no_harm, over_http3),
 		ON(abandoned_connections_make_room_before_busy_ones, over_http3),
