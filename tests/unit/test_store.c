@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #define NOBODY 65534
+#define WAITING_CHANGES 200000
 
 /* The bench only lends its segments, its loop and a folder. */
 static char *path_of(const struct bench *bench, const char *suffix)
@@ -226,6 +227,31 @@ static void what_has_expired_does_not_wait_for_the_disk(void **state)
 	store_close(store);
 }
 
+static void changes_past_the_limit_do_not_wait_for_the_disk(void **state)
+{
+	struct bench *bench = *state;
+	g_autofree char *path = path_of(bench, "");
+	auto_segment *last = bench_segment(bench, CORE_A, 1, 0);
+	struct segment_id made_up = {0};
+
+	assert_int_equal(mkdir(path, 0700), 0);
+
+	struct store *store = open_store(bench);
+
+	assert_true(reports(store, "state_not_saved"));
+	for (uint32_t i = 1; i < WAITING_CHANGES; i++) {
+		memcpy(made_up.bytes, &i, sizeof(i));
+		store_delete(store, STORE_DOWN, &made_up);
+	}
+	store_put(store, STORE_UP, last, 1);
+	put(bench, store, 2);
+	store_put(store, STORE_UP, last, 3); /* takes no more room */
+	assert_int_equal(metric(store, "graft_store_pending_changes"), WAITING_CHANGES);
+	assert_int_equal(rmdir(path), 0);
+	store_close(store);
+	assert_int_equal(reload(bench, STORE_UP), 1 << 3);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -236,6 +262,7 @@ int main(void)
 		ON_BENCH(a_folder_that_cannot_be_written_is_named_as_the_cause),
 		ON_BENCH(a_file_that_is_removed_while_open_is_made_again),
 		ON_BENCH(what_has_expired_does_not_wait_for_the_disk),
+		ON_BENCH(changes_past_the_limit_do_not_wait_for_the_disk),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
