@@ -7,7 +7,8 @@
 
 #define MAX_CHAINS_PER_ISD 8192
 #define MAX_CHAINS_PER_AS 64
-#define MAX_KEYS 64
+/* The installed keys and the renewed ones all arrive before the installed chains. */
+#define MAX_KEYS (2 * MAX_KEY_FILES)
 
 struct held {
 	struct isd *isd;
@@ -168,10 +169,13 @@ static void pair_chains(void *ia, void *value, void *key)
 
 void trust_store_add_key(trust_store *store, EVP_PKEY *key)
 {
-	FOR_EACH(known, (EVP_PKEY **)store->keys->pdata, store->keys->len)
-		if (EVP_PKEY_eq(*known, key) == 1)
+	for (unsigned i = 0; i < store->keys->len; i++) {
+		if (EVP_PKEY_eq(store->keys->pdata[i], key) == 1) {
+			g_ptr_array_add(store->keys, g_ptr_array_steal_index(store->keys, i));
 			return;
-	/* A chain holds on to its key, so only one that never found its chain is lost. */
+		}
+	}
+	/* The one offered longest ago goes. A chain holds on to its own. */
 	if (store->keys->len == MAX_KEYS)
 		g_ptr_array_remove_index(store->keys, 0);
 	g_ptr_array_add(store->keys, key_ref(key));

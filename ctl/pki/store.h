@@ -7,6 +7,8 @@
 
 #include "pki/signed.h"
 
+#define MAX_KEY_FILES 256 /* that are read of one folder */
+
 typedef struct trust_store trust_store;
 
 trust_store *trust_store_new(void);

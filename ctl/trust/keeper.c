@@ -11,7 +11,6 @@
 
 #define SCAN_INTERVAL (2 * SECOND)
 #define MAX_FILES 4096
-#define MAX_KEY_FILES 256
 
 enum audience {
 	EVERYONE,
