@@ -104,7 +104,10 @@ bool fill_links(struct constants *constants, struct tables *table, const as_conf
 	size_t count = add_stranger_catchers(table, links);
 
 	if (count > MAX_LINKS)
-		return fail(err, "XDP takes at most %d links and local ports together", MAX_LINKS);
+		return fail(err,
+		            "XDP takes at most %d links and local ports of interfaces together, "
+		            "not %zu and %zu; interfaces can share a port",
+		            MAX_LINKS, links->count, count - links->count);
 	fill_interface_entries(table->interfaces, config, links);
 	constants->link_count = links->count;
 	for (int attempt = 0; attempt < MAX_SEED_ATTEMPTS; attempt++) {
