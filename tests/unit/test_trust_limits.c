@@ -4,6 +4,7 @@
 #include "folder.h"
 #include "pki_cast.h"
 #include "rpc_pair.h"
+#include "still_clock.h"
 #include "trust/internal.h"
 #include "util/file.h"
 
