@@ -313,17 +313,18 @@ static char *without_tabs_on_blank_lines(const char *original)
 	return text;
 }
 
-node *document_read(const char *original, struct mistakes *mistakes)
+node *document_read(const char *text, struct mistakes *mistakes)
 {
-	g_autofree char *text = without_tabs_on_blank_lines(original);
+	g_autofree char *tidied = without_tabs_on_blank_lines(text);
 	g_autoptr(GHashTable) anchors =
 		g_hash_table_new_full(hash_text, g_str_equal, g_free, anchor_free);
 	g_autoptr(GString) path = g_string_new(NULL);
 	struct builder builder = {
-		.text = text, .mistakes = mistakes, .anchors = anchors, .path = path};
+		.text = tidied, .mistakes = mistakes, .anchors = anchors, .path = path};
 
 	yaml_parser_initialize(&builder.parser);
-	yaml_parser_set_input_string(&builder.parser, (const unsigned char *)text, strlen(text));
+	yaml_parser_set_input_string(&builder.parser, (const unsigned char *)tidied,
+	                             strlen(tidied));
 
 	node *root = read_stream(&builder);
 
