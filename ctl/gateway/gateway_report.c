@@ -57,13 +57,30 @@ static json_t *remote_row(const struct remote_as *remote)
 	                 (json_int_t)remote->foreign_sources);
 }
 
+/* Whether packets for any prefix go to it. While its AS has none, the first that is up counts. */
+static bool is_chosen(const struct session *session)
+{
+	const struct remote_as *remote = session->remote;
+
+	FOR_EACH_PREFIX(prefix, session->accepted) {
+		const struct lpm_entry *entry =
+			lpm_find(remote->gateway->table, prefix->ip.family, prefix->ip.bytes);
+
+		while (entry && entry->len > prefix->len)
+			entry = entry->wider;
+		if (session_for(entry) == session)
+			return true;
+	}
+	return session == remote_as_session(remote) &&
+	       (remote->config->prefix_count > 0 || census_of(remote).learnt == 0);
+}
+
 static json_t *path_row(const struct session *session, const struct lane *lane)
 {
 	g_autofree char *hops = full_path_hops_text(lane->path);
-	const char *state = !lane->alive ? "down"
-	                    : lane->in_use && session == remote_as_session(session->remote)
-	                            ? "in_use"
-	                            : "standby";
+	const char *state = !lane->alive                         ? "down"
+	                    : lane->in_use && is_chosen(session) ? "in_use"
+	                                                         : "standby";
 
 	return json_pack("{ss ss ss ss so sI sI ss ss}", "gateway", session->remote->gateway->name,
 	                 "isd_as", ia_str(session->remote->ia), "remote",

@@ -49,26 +49,6 @@ static void discard(struct ip_tunnel *tunnel, enum discard reason)
 
 /* From the device to the network */
 
-/* Whoever has the longest prefix; of several, the first that is up. Never a shorter prefix. */
-static const struct session *session_for(const struct lpm_entry *longest)
-{
-	const struct session *fallback = NULL;
-
-	for (const struct lpm_entry *entry = longest; entry && entry->len == longest->len;
-	     entry = entry->wider) {
-		const struct remote_as *remote = entry->owner;
-		const struct session *session = entry->tag == ANY_SESSION
-		                                        ? remote_as_session(remote)
-		                                        : remote->sessions[entry->tag];
-
-		if (session && session->up)
-			return session;
-		if (!fallback && session && session->in_use_count > 0)
-			fallback = session;
-	}
-	return fallback;
-}
-
 /* Rendezvous hashing: when a lane comes or goes, the flows on the others stay where they are. */
 static struct stream *stream_for(const struct session *session, const struct ip_packet *packet)
 {

@@ -49,6 +49,25 @@ const struct session *remote_as_session(const struct remote_as *remote)
 	return fallback;
 }
 
+const struct session *session_for(const struct lpm_entry *longest)
+{
+	const struct session *fallback = NULL;
+
+	for (const struct lpm_entry *entry = longest; entry && entry->len == longest->len;
+	     entry = entry->wider) {
+		const struct remote_as *remote = entry->owner;
+		const struct session *session = entry->tag == ANY_SESSION
+		                                        ? remote_as_session(remote)
+		                                        : remote->sessions[entry->tag];
+
+		if (session && session->up)
+			return session;
+		if (!fallback && session && session->in_use_count > 0)
+			fallback = session;
+	}
+	return fallback;
+}
+
 static void renew_lanes(struct remote_as *remote)
 {
 	FOR_EACH_SESSION(session, remote)

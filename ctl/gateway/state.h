@@ -133,6 +133,8 @@ void remote_as_publish(struct remote_as *remote);
 bool remote_as_has(const struct remote_as *remote, int family, const uint8_t *address);
 /* The first that is up, else the first that ever was; or NULL. */
 const struct session *remote_as_session(const struct remote_as *remote);
+/* Whoever has the longest prefix; of several, the first that is up. Never a shorter prefix. */
+const struct session *session_for(const struct lpm_entry *longest);
 
 /* session.c */
 struct session *session_new(struct remote_as *remote, const struct gateway_addresses *addresses);

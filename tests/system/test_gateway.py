@@ -49,6 +49,11 @@ class Network:
         wait_until(lambda: sorted(row["hops"] for row in self.paths("in_use")) == sorted(hops),
                    f"{hops} to be in use")
 
+    def await_sending_to(self, *gateways):
+        remotes = [f"[{self.lab.node(f'{FAR}/{name}')['ip']}]:31100" for name in gateways]
+        wait_until(lambda: sorted(row["remote"] for row in self.paths("in_use")) == remotes,
+                   f"{gateways} to be in use")
+
     def await_all_paths(self):
         for ia in (NEAR, FAR):
             wait_until(lambda: [row["state"] != "down" for row in self.rows("paths", ia)]
@@ -67,10 +72,11 @@ class Network:
         return sum(map(float, re.findall(rf'^{name}{{.*{label}.*}} (\S+)$', page, re.MULTILINE)))
 
     @contextmanager
-    def changed(self, ia, **keys):
-        """The AS's gateways have these keys for the length of the block."""
+    def changed(self, ia, only=None, **keys):
+        """The AS's gateways, or only one, have these keys for the length of the block."""
         before = self.lab.config(ia).read_text()
-        self.lab.edit(ia, lambda file: [each.update(keys) for each in file["gateways"].values()])
+        self.lab.edit(ia, lambda file: [each.update(keys) for name, each in file["gateways"].items()
+                                        if only in (None, name)])
         self.lab.graft(ia, "reload")
         try:
             yield
@@ -168,6 +174,14 @@ def test_routes_follow_what_is_advertised_and_accepted(net):
     with net.changed(NEAR, routes={"table": 77}, remotes={FAR: "10.7.0.0/16"}):
         wait_until(lambda: net.routes("table", "all") >= {FAR_LAN, "10.7.0.0/16"}
                    and not net.routes(), "the routes to move")
+
+
+def test_the_paths_shown_in_use_lead_to_the_gateways_that_have_the_prefixes(net):
+    with net.changed(FAR, only="g1", advertise=["10.128.3.0/25"]):
+        net.await_sending_to("g1", "g2")
+    with net.changed(FAR, only="g1", advertise=[]):
+        net.await_sending_to("g2")
+    net.await_sending_to("g1")
 
 
 def test_a_source_outside_the_accepted_prefixes_is_dropped_and_counted(net):
@@ -303,8 +317,7 @@ def test_on_an_idle_machine_a_cut_stalls_a_transfer_for_less_than_a_second(net):
 def test_a_second_gateway_takes_over(net):
     net.far.ip("route replace default via 10.128.3.2", "route replace ::/0 via fd02:0:0:3::2")
     net.lab.stop(f"{FAR}/g1")
+    net.await_sending_to("g2")
     net.near.await_ping(net.far)
-    second = net.lab.node(f"{FAR}/g2")["ip"]
-    assert [row["remote"] for row in net.paths("in_use")] == [f"[{second}]:31100"]
     assert subprocess.run(net.lab.namespace(f"{FAR}/g1").command("ip", "link", "show", "graft0"),
                           capture_output=True).returncode, "the device was left behind"
