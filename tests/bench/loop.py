@@ -26,6 +26,15 @@ class Control(ctypes.Structure):
         ("samples", ctypes.c_uint8 * 1536 * 16)]
 
 
+class TestRun(ctypes.Structure):
+    """struct bpf_test_run_opts, as far as the duration."""
+    _fields_ = [("sz", ctypes.c_size_t), ("data_in", ctypes.c_char_p),
+                ("data_out", ctypes.c_void_p), ("data_size_in", ctypes.c_uint32),
+                ("data_size_out", ctypes.c_uint32), ("ctx", ctypes.c_void_p * 2),
+                ("ctx_sizes", ctypes.c_uint32 * 2), ("retval", ctypes.c_uint32),
+                ("repeat", ctypes.c_int), ("duration", ctypes.c_uint32)]
+
+
 def call(name: str, *arguments: Any, pointer: bool = False) -> Any:
     function = getattr(libbpf, name)
     function.restype = ctypes.c_void_p if pointer else ctypes.c_int
@@ -70,6 +79,13 @@ class Loop:
         with entered(side.name):
             call("bpf_xdp_attach", socket.if_nametoindex(device), self.program(name),
                  XDP_FLAGS_DRV_MODE, None)
+
+    def time_alone(self, name: str, repeat: int) -> int:
+        """Nanoseconds for one of the loop's programs under BPF_PROG_TEST_RUN."""
+        run = TestRun(sz=ctypes.sizeof(TestRun), data_in=self.frames[0],
+                      data_size_in=len(self.frames[0]), repeat=repeat)
+        call("bpf_prog_test_run_opts", self.program(name), ctypes.byref(run))
+        return int(run.duration)
 
     def fill_cpumap(self) -> None:
         for cpu in (0, 1):

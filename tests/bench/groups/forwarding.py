@@ -53,22 +53,29 @@ def others(stack: ExitStack, ceiling: Ceiling, options: Options) -> Iterator[Fig
         yield Figure("Graft without XDP", "Mpps", userspace, "reference", rates, at_least=2)
 
 
-def forged(graft: Graft, misses: Figure) -> Figure:
+def drop_time(graft: Graft) -> float:
     """
-    A dropped frame would end the loop, so the program is timed by itself. Each drop is charged a
-    whole turn of the ceiling's loop as well, though it is spared the way out.
+    The microseconds that a forged packet takes beyond the bare redirect. It would end the loop, so
+    both programs are timed alone.
     """
-    link = TRANSIT.arrival(0)
+    link, repeat = TRANSIT.arrival(0), 500_000
     packet = bytearray(TRANSIT.frames[0][42:])
     packet[36 + 12 + 12 + 6] ^= 1
-    request = {"frame": frame(link.remote or link.local, link.local, packet), "repeat": 1_000_000}
-    output = run(ROOT / "build/obj/judge", graft.config, "r1",
-                 input=as_lines([request] * len(misses.values))).stdout
-    replies = [json.loads(line) for line in output.splitlines()]
-    assert all(reply["counted"]["1 dropped bad_mac"] > 990_000 for reply in replies)
-    rates = [1 / (1 / top + reply["nanoseconds"] / 1000)
-             for top, reply in zip(misses.baseline, replies)]
-    return Figure("Forged MACs dropped", "Mpps", rates, "200,000 paths", misses.values, at_least=1)
+    request = {"frame": frame(link.remote or link.local, link.local, packet), "repeat": repeat}
+    # A test run arrives on the loopback device. A link that has no device takes the full lane.
+    devices = [{"link": number, "ifindex": 1} for number in range(len(graft.rows("links")))]
+    output = run("taskset", "-c", graft.loops[0].cpu, ROOT / "build/obj/judge", graft.config, "r1",
+                 input=as_lines([*devices, request])).stdout
+    reply = json.loads(output.splitlines()[-1])
+    assert reply["counted"]["1 dropped bad_mac"] > 0.99 * repeat
+    return float(reply["nanoseconds"] - graft.loops[0].time_alone("redirect", repeat)) / 1000
+
+
+def forged(ceiling: Ceiling, graft: Graft, rounds: int) -> Figure:
+    """Each drop is charged a whole turn of the ceiling's loop, though it is spared the way out."""
+    timed = [(1 / ceiling.rate(), graft.rate(), drop_time(graft)) for _ in range(rounds)]
+    return Figure("Forged MACs dropped", "Mpps", [1 / (turn + drop) for turn, _, drop in timed],
+                  "200,000 paths", [misses for _, misses, _ in timed], at_least=1)
 
 
 def measure(options: Options) -> Iterator[Figure]:
@@ -82,6 +89,6 @@ def measure(options: Options) -> Iterator[Figure]:
                 ceiling.load(traffic)
                 graft.load(traffic)
                 top, rates = compete([ceiling, graft], options.rounds)
-                yield (figure := share(name, rates, top, bound))
+                yield share(name, rates, top, bound)
                 if case == "misses":
-                    yield forged(graft, figure)
+                    yield forged(ceiling, graft, options.rounds)
