@@ -67,9 +67,15 @@ def as_stock(paths):
              "expiry": datetime.fromisoformat(path["expiry"]).timestamp()} for path in paths]
 
 
+def assert_same_paths(lab, ours, *arguments):
+    """A reference control service whose own lookup times out answers that there are none."""
+    assert as_stock(wait_until(ours, "paths from Graft")) == \
+        comparable(wait_until(lambda: lab.stock_paths(*arguments), "paths from the stock tool"))
+
+
 @pytest.mark.parametrize("ends", PAIRS)
 def test_paths_prints_what_showpaths_prints(lab, ends):
-    assert as_stock(lab.paths(*ends)) == comparable(lab.stock_paths(*ends))
+    assert_same_paths(lab, lambda: lab.paths(*ends), *ends)
 
 
 @pytest.mark.parametrize("flags", [
@@ -77,8 +83,7 @@ def test_paths_prints_what_showpaths_prints(lab, ends):
     ("--sequence", f"1+ {CORE2}#3,2 2*"),
 ])
 def test_options_choose_the_same_paths(lab, flags):
-    ours = lab.paths(LEAF, FAR, *flags)
-    assert ours and as_stock(ours) == comparable(lab.stock_paths(LEAF, FAR, *flags))
+    assert_same_paths(lab, lambda: lab.paths(LEAF, FAR, *flags), LEAF, FAR, *flags)
 
 
 def shape(value):
@@ -116,10 +121,12 @@ def test_the_host_answers_the_stock_ping(lab):
 
 
 def test_stock_tools_get_the_same_paths_from_the_daemon_api(lab):
+    def through_daemon():
+        result = lab.scion(LEAF, "showpaths", destination, "--format", "json", daemon=True)
+        return json.loads(result.stdout).get("paths")
+
     for destination in (FAR, SIBLING, CORE1, "2-0"):
-        through = lab.scion(LEAF, "showpaths", destination, "--format", "json", daemon=True)
-        assert as_stock(json.loads(through.stdout)["paths"]) == \
-            comparable(lab.stock_paths(LEAF, destination))
+        assert_same_paths(lab, through_daemon, LEAF, destination)
 
 
 def test_the_daemon_api_carries_static_info(lab):
