@@ -20,8 +20,12 @@ def stored(lab, node, kind, table):
     """The rows in a database of a reference control service."""
     ia, _, name = node.partition("/")
     file = lab.config(ia).parent / f"{name}.{kind}.db"
-    with closing(sqlite3.connect(f"file:{file}?mode=ro", uri=True, timeout=30)) as database:
-        return database.execute(f"SELECT COUNT(*) FROM {table}").fetchone()[0]
+    try:
+        with closing(sqlite3.connect(f"file:{file}?mode=ro", uri=True, timeout=30)) as database:
+            return database.execute(f"SELECT COUNT(*) FROM {table}").fetchone()[0]
+    except sqlite3.OperationalError as error:
+        # A service that has just started may have no database yet, which wait_until() outwaits.
+        raise AssertionError(f"{file}: {error}") from error
 
 
 def parallel(**controls):
